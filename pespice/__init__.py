@@ -1,0 +1,1 @@
+"""Edge-corrected correlation functions and power spectra."""

@@ -1,0 +1,1 @@
+"""The distributed correlation and its reduction to shells."""

@@ -1,0 +1,1 @@
+"""Geometry, assignment, and the fields F and W on slabs."""

@@ -1,0 +1,127 @@
+"""The few MPI patterns that pespice needs. Importing this module does not start MPI."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from pespice.errors import PespiceError, warn
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+MESSAGE_BYTES = 2**26
+"""The most that a rank sends or receives in one call: far below MPI's 2³¹, and a bound on buffers."""
+
+
+def world() -> Intracomm:
+    """Start MPI and return its world, or say how to get an MPI library."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise PespiceError(
+            f"no MPI library could be loaded ({str(error).splitlines()[0]}); on a laptop run "
+            "`pip install mpich`, on a cluster load the site's MPI module, such as `module load openmpi`"
+        ) from None
+    return MPI.COMM_WORLD
+
+
+def split(count: int, parts: int) -> np.ndarray:
+    """The `parts + 1` bounds that divide `count` items as evenly as can be."""
+    return np.array([count * part // parts for part in range(parts + 1)], dtype=np.int64)
+
+
+@contextmanager
+def together(comm: Intracomm) -> Iterator[None]:
+    """Collective. If the block raises PespiceError on any rank, raise the lowest rank's on all.
+
+    The block itself must make no collective call.
+    """
+    message = None
+    try:
+        yield
+    except PespiceError as error:
+        message = str(error)
+    if total(comm, message is not None):
+        raise PespiceError(next(text for text in comm.allgather(message) if text is not None))
+
+
+def on_root(comm: Intracomm, work: Callable[[], T]) -> T:
+    """Collective. Do `work` on rank 0 alone; every rank gets its value, or its PespiceError."""
+    from mpi4py.util import pkl5
+
+    with together(comm):
+        value = work() if comm.rank == 0 else None
+    return pkl5.Intracomm(comm).bcast(value)  # pkl5 has no limit of 2³¹ bytes.
+
+
+def warn_once(comm: Intracomm, message: str) -> None:
+    """Warn on rank 0 alone."""
+    if comm.rank == 0:
+        warn(message)
+
+
+def total(comm: Intracomm, values: np.typing.ArrayLike) -> np.ndarray:
+    """Collective. The float64 sum over ranks, on every rank."""
+    from mpi4py import MPI
+
+    summed = np.array(values, dtype=np.float64, order="C")
+    flat = summed.reshape(-1)
+    step = max(1, MESSAGE_BYTES // flat.itemsize)
+    for start in range(0, flat.size, step):
+        comm.Allreduce(MPI.IN_PLACE, flat[start : start + step])
+    return summed
+
+
+def largest(comm: Intracomm, values: np.typing.ArrayLike) -> np.ndarray:
+    """Collective. The float64 maximum over ranks of a few numbers, on every rank."""
+    from mpi4py import MPI
+
+    most = np.array(values, dtype=np.float64, order="C")
+    comm.Allreduce(MPI.IN_PLACE, most.reshape(-1), MPI.MAX)
+    return most
+
+
+def in_step(comm: Intracomm, chunks: Iterable[T], empty: T) -> Iterator[T]:
+    """Collective. Yield equally often on all ranks: each its own `chunks`, and `empty` once they run out.
+
+    A PespiceError from any rank's `chunks` is raised on all, so the loop body may make collective calls.
+    """
+    remaining = iter(chunks)
+    while True:
+        with together(comm):
+            chunk = next(remaining, None)
+        if not total(comm, chunk is not None):
+            return
+        yield empty if chunk is None else chunk
+
+
+def exchange(comm: Intracomm, rows: np.ndarray, counts: np.ndarray) -> Iterator[np.ndarray]:
+    """Collective. Send each rank its rows, and yield those received, in batches within MESSAGE_BYTES.
+
+    `rows` is C-contiguous, of shape (n, width), in order of destination: `counts[r]` of them go to rank r.
+    """
+    if comm.size == 1:
+        yield rows
+        return
+    width = rows.shape[1]
+    quota = max(1, MESSAGE_BYTES // (comm.size * width * rows.itemsize))
+    left = np.array(counts, dtype=np.int64)
+    starts = np.cumsum(left) - left
+    for _ in range(-(-int(largest(comm, left.max())) // quota)):
+        sent = np.minimum(left, quota)
+        received = np.empty_like(sent)
+        comm.Alltoall(sent, received)
+        batch = np.empty((received.sum(), width), dtype=rows.dtype)
+        outgoing = rows
+        if sent.sum() < len(rows):
+            outgoing = np.concatenate([rows[start : start + n] for start, n in zip(starts, sent, strict=True)])
+        comm.Alltoallv([outgoing, sent * width], [batch, received * width])
+        starts += sent
+        left -= sent
+        yield batch
