@@ -1,0 +1,111 @@
+"""Pair counts spread over the ranks: each takes a slab of cells, with a halo, of about equal work."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pespice.pairs.bins import bin_table, checked
+from pespice.pairs.cells import Cells
+from pespice.pairs.sweep import SortedPoints, sweep
+from pespice.parallel import exchange, total
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+_SAMPLE = 2**18
+"""About how many points, over all ranks, are looked at to balance the slabs."""
+
+_POINT_COST = 10
+"""What a point costs by itself, in units of what each other point in its cell adds."""
+
+
+def count_pairs(
+    first: Iterable[np.ndarray],
+    second: Iterable[np.ndarray] | None,
+    *,
+    edges: ArrayLike,
+    box: ArrayLike,
+    periodic: bool,
+    comm: Intracomm,
+) -> np.ndarray:
+    """Collective. Σ w_i w_j over ordered pairs in each bin [lo, hi) of separation, on every rank.
+
+    `first` and `second` yield arrays of shape (n, D + 1), equally often on all ranks: positions in
+    [0, box], then a weight of either sign. Any rank may yield any point. If `second` is None, pairs i ≠ j
+    are drawn from `first`, so that each counts twice.
+    """
+    edges, box = checked(edges, box, periodic)
+    held = [_hold(chunks, box, periodic) for chunks in ([first] if second is None else [first, second])]
+    counts = total(comm, [sum(map(len, chunks)) for chunks in held])
+    if not counts.all():
+        return np.zeros(len(edges) - 1)
+
+    cells = Cells.covering(box, edges[-1], counts[-1], periodic)
+    runs = cells.runs(half=second is None)
+    bounds = _balanced_bounds(comm, cells, [chunk for chunks in held for chunk in chunks], counts.sum())
+    slabs = np.column_stack([bounds[:-1], bounds[1:]])
+    with_halos = slabs + np.array([runs.min(), runs.max() - 1])
+    with_halos[bounds[:-1] == bounds[1:]] = 0
+
+    neighbours = _gather(comm, cells, held[-1], with_halos, images=True)
+    points = neighbours if second is None else _gather(comm, cells, held[0], slabs, images=False)
+    centres = points.key < bounds[comm.rank + 1]
+    for position, side in zip(points, box, strict=False) if periodic else ():
+        centres &= (position >= 0) & (position < side)  # An image is only ever a neighbour.
+    sums = total(comm, sweep(points, neighbours, centres, runs, bin_table(edges)))
+    return 2 * sums if second is None else sums
+
+
+def _hold(chunks: Iterable[np.ndarray], box: np.ndarray, periodic: bool) -> list[np.ndarray]:
+    """Copies of the chunks. In a periodic box, points on a far face move to the near one."""
+    held = [np.array(chunk, dtype=np.float64) for chunk in chunks]
+    for chunk in held if periodic else ():
+        for position, side in zip(chunk.T, box, strict=False):
+            position[position == side] = 0
+    return held
+
+
+def _balanced_bounds(comm: Intracomm, cells: Cells, chunks: list[np.ndarray], count: float) -> np.ndarray:
+    """Collective. The `comm.size + 1` keys that divide the work evenly, as a random sample estimates it."""
+    if comm.size == 1:
+        return np.array([0, np.inf])
+    share = min(1.0, _SAMPLE / count)
+    random = np.random.default_rng(comm.rank)
+    sample = [cells.keys(chunk[random.random(len(chunk)) < share]) for chunk in chunks]
+    keys, drawn = np.unique(np.concatenate(comm.allgather(np.concatenate(sample))), return_counts=True)
+    work = np.cumsum(drawn * (_POINT_COST + (drawn - 1) / share))
+    cuts = keys[np.searchsorted(work, work[-1] * np.arange(1, comm.size) / comm.size)]
+    return np.concatenate([[0], cuts, [np.inf]])
+
+
+def _gather(
+    comm: Intracomm, cells: Cells, chunks: list[np.ndarray], ranges: np.ndarray, images: bool
+) -> SortedPoints:
+    """Collective. Give rank r the points with keys in [ranges[r, 0], ranges[r, 1]), and empty `chunks`."""
+    columns: list[list[np.ndarray]] = [[np.empty(0)] for _ in range(len(cells.box) + 2)]
+    while chunks:
+        rows = cells.keyed(chunks.pop(), images)
+        counts = np.array([len(rows)])
+        if comm.size > 1:
+            order = np.argsort(rows[:, -1])
+            spans = np.searchsorted(rows[order, -1], ranges)
+            rows = rows.take(np.concatenate([order[start:stop] for start, stop in spans]), axis=0)
+            counts = spans[:, 1] - spans[:, 0]
+        for batch in exchange(comm, rows, counts):
+            for pieces, column in zip(columns, batch.T, strict=True):
+                pieces.append(column.copy())
+    return _sort(columns)
+
+
+def _sort(columns: list[list[np.ndarray]]) -> SortedPoints:
+    """Join and sort by key one column at a time, freeing its pieces, so that no point is held twice."""
+    key = np.concatenate(columns.pop())
+    order = np.argsort(key)
+    key = key[order].astype(np.int64)
+    weight = np.concatenate(columns.pop())[order]
+    x, y, z = (np.concatenate(columns.pop(0))[order] if columns else np.zeros(len(key)) for _ in range(3))
+    return SortedPoints(x, y, z, weight, key)
