@@ -1,0 +1,119 @@
+"""Bringing the pieces of a mock together, in a file or an array."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice import parallel
+from pespice.errors import PespiceError
+from pespice.io.atomic import PathLike, replacing
+from pespice.mock.field import plane_counts, positions
+from pespice.mock.planes import dealt
+from pespice.mock.recipe import Recipe
+from pespice.version import __version__
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+Piece = tuple[tuple[int | slice, ...], np.ndarray]
+"""An index into the whole mock, and the values there."""
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The shape and type of a whole mock, and this rank's pieces. One from each rank fits in a message."""
+
+    shape: tuple[int, ...]
+    dtype: type
+    mine: Iterator[Piece]
+
+
+def grid_pieces(comm: Intracomm, recipe: Recipe, field: list[np.ndarray]) -> Pieces:
+    def mine() -> Iterator[Piece]:
+        for index, plane in zip(dealt(comm, recipe.grid[0]), field, strict=True):
+            rows = plane.reshape(recipe.grid[1:])
+            batch = _batch(comm, rows[0].nbytes)
+            for start in range(0, len(rows), batch):
+                yield (index, slice(start, start + batch)), rows[start : start + batch]
+
+    return Pieces(recipe.grid, np.float32, mine())
+
+
+def catalogue_pieces(comm: Intracomm, recipe: Recipe, field: list[np.ndarray], density: float) -> Pieces:
+    """Collective. Rows are in order of x-plane."""
+    counts = plane_counts(comm, recipe, field, density)
+    starts = np.cumsum(counts) - counts
+
+    def mine() -> Iterator[Piece]:
+        for index, plane in zip(dealt(comm, recipe.grid[0]), field, strict=True):
+            start = starts[index]
+            for rows in positions(recipe, index, plane, counts[index], _batch(comm, 8 * len(recipe.box))):
+                yield (slice(start, start + len(rows)),), rows
+                start += len(rows)
+
+    return Pieces((int(counts.sum()), len(recipe.box)), np.float64, mine())
+
+
+def _batch(comm: Intracomm, row_bytes: int) -> int:
+    return max(1, parallel.MESSAGE_BYTES // (comm.size * row_bytes))
+
+
+def _rounds(comm: Intracomm, pieces: Pieces) -> Iterator[list[Piece]]:
+    """Collective. Yield equally often on all ranks: a list of one piece, or of none."""
+    return parallel.in_step(comm, ([piece] for piece in pieces.mine), [])
+
+
+def assemble(comm: Intracomm, pieces: Pieces) -> np.ndarray:
+    """Collective. The whole mock, on every rank."""
+    whole: np.ndarray = np.empty(pieces.shape, pieces.dtype)
+    for mine in _rounds(comm, pieces):
+        for sent in comm.allgather(mine):
+            for where, values in sent:
+                whole[where] = values
+    return whole
+
+
+def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overwrite: bool) -> None:
+    """Collective. Rank 0 writes the file; if it cannot, every rank raises its PespiceError."""
+    arriving = (piece for mine in _rounds(comm, pieces) for sent in comm.gather(mine) or () for piece in sent)
+    failure = None
+    if comm.rank == 0:
+        try:
+            with replacing(path, overwrite) as temporary:
+                _write_file(temporary, arriving, pieces.shape, recipe)
+        except PespiceError as error:
+            failure = error
+    for _ in arriving:  # The other ranks send here, and after a failure rank 0 must go on receiving.
+        pass
+    with parallel.together(comm):
+        if failure:
+            raise failure
+
+
+def _write_file(path: PathLike, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe) -> None:
+    import h5py
+
+    # HDF5 crashes at exit if it could not flush a dataset's buffer, as on a full disk, so it is given none.
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_sieve_buf_size(0)
+    try:
+        with h5py.File(h5py.h5f.create(os.fsencode(path), fapl=access)) as file:
+            file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)
+            file.attrs["mock"] = "lognormal"
+            if recipe.density is None:
+                grid = file.create_dataset("density", shape, np.float32)
+                for where, values in arriving:
+                    grid[where] = values
+            else:
+                file.attrs["number_density"] = recipe.density
+                columns = [file.create_dataset(name, shape[:1], np.float64) for name in "xyz"[: shape[1]]]
+                for where, values in arriving:
+                    for column, coordinate in zip(columns, values.T, strict=True):
+                        column[where] = coordinate
+    except RuntimeError as error:  # This is how h5py reports a file that it cannot close.
+        raise error.__context__ if isinstance(error.__context__, OSError) else OSError(error) from None
