@@ -86,7 +86,7 @@ def _gather(
     comm: Intracomm, cells: Cells, chunks: list[np.ndarray], ranges: np.ndarray, images: bool
 ) -> SortedPoints:
     """Collective. Give rank r the points with keys in [ranges[r, 0], ranges[r, 1]), and empty `chunks`."""
-    columns: list[list[np.ndarray]] = [[np.empty(0)] for _ in range(len(cells.box) + 2)]
+    columns = [np.empty(0) for _ in range(len(cells.box) + 2)]
     while chunks:
         rows = cells.keyed(chunks.pop(), images)
         counts = np.array([len(rows)])
@@ -96,16 +96,22 @@ def _gather(
             rows = rows.take(np.concatenate([order[start:stop] for start, stop in spans]), axis=0)
             counts = spans[:, 1] - spans[:, 0]
         for batch in exchange(comm, rows, counts):
-            for pieces, column in zip(columns, batch.T, strict=True):
-                pieces.append(column.copy())
+            for axis, values in enumerate(batch.T):
+                _extend(columns[axis], values)
     return _sort(columns)
 
 
-def _sort(columns: list[list[np.ndarray]]) -> SortedPoints:
-    """Join and sort by key one column at a time, freeing its pieces, so that no point is held twice."""
-    key = np.concatenate(columns.pop())
-    order = np.argsort(key)
-    key = key[order].astype(np.int64)
-    weight = np.concatenate(columns.pop())[order]
-    x, y, z = (np.concatenate(columns.pop(0))[order] if columns else np.zeros(len(key)) for _ in range(3))
+def _extend(column: np.ndarray, values: np.ndarray) -> None:
+    """Append in place. Joining pieces at the end would leave their memory with the allocator."""
+    start = len(column)
+    column.resize(start + len(values), refcheck=False)
+    column[start:] = values
+
+
+def _sort(columns: list[np.ndarray]) -> SortedPoints:
+    """Sort by key and empty `columns`, one at a time, so that only one is ever held twice."""
+    order = np.argsort(columns[-1])
+    key = columns.pop().astype(np.int64)[order]
+    weight = columns.pop()[order]
+    x, y, z = (columns.pop(0)[order] if columns else np.zeros(len(key)) for _ in range(3))
     return SortedPoints(x, y, z, weight, key)
