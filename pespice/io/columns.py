@@ -24,7 +24,7 @@ MOST_LISTED = 60
 
 def plain(name: str) -> str:
     """A name without letter case, punctuation or a unit in brackets: "Pos_X [Mpc/h]" is "posx"."""
-    return re.sub(r"[\W_]", "", re.sub(r"(?<=.)(\[(?!\d\]).*\]|\(.*\))", "", name)).lower()
+    return re.sub(r"[\W_]", "", re.sub(r"(?<=.)(\[(?!\d\]).*\]|\(.*\))(\^-?\d)?", "", name)).lower()
 
 
 def numbered(count: int) -> tuple[str, ...]:

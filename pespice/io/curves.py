@@ -111,11 +111,15 @@ def _xi_columns(table: Table, columns: Sequence[str] | None) -> dict[str, str]:
             raise column_error(table, "there is no column of ξ", remedy)
     if len(table.columns) == 2:
         return {"r": table.columns[0], "xi": table.columns[1]}
-    if len(table.columns) > 2:
-        (lo_edges, hi_edges), _ = _load(table, table.columns[:2])
-        if len(lo_edges) > 1 and np.allclose(hi_edges[:-1], lo_edges[1:], rtol=EDGE_TOLERANCE, atol=0):
-            return dict(zip(("lo", "hi", "xi"), table.columns, strict=False))
+    if len(table.columns) > 2 and _are_edges_and_xi(*_load(table, table.columns[:3])[0]):
+        return dict(zip(("lo", "hi", "xi"), table.columns, strict=False))
     raise column_error(table, "it has no header to tell which columns are the radius and ξ", remedy)
+
+
+def _are_edges_and_xi(lo: np.ndarray, hi: np.ndarray, third: np.ndarray) -> bool:
+    """Whether the bins join up, and what follows them is not their mean radius, as Corrfunc writes it."""
+    joined = len(lo) > 1 and np.allclose(hi[:-1], lo[1:], rtol=EDGE_TOLERANCE, atol=0)
+    return joined and not np.all((third == 0) | ((lo <= third) & (third <= hi)))
 
 
 def _load(table: Table, names: Sequence[str]) -> tuple[list[np.ndarray], Where]:

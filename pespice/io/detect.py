@@ -80,7 +80,7 @@ def _is_gadget(head: bytes) -> bool:
     for size in (int.from_bytes(head[:4], "little"), int.from_bytes(head[:4], "big")):
         if size == 8 and head[4:8] == b"HEAD":
             return True
-        if 64 <= size <= 512 and size % 8 == 0 and head[4 + size : 8 + size] == head[:4]:
+        if 64 <= size <= 512 and size % 4 == 0 and head[4 + size : 8 + size] == head[:4]:
             return True
         if size == 256 and len(head) < 264:
             return True

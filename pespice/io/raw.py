@@ -65,7 +65,7 @@ def open_grid(file: File, shape: tuple[int, ...], dtype: str) -> Grid:
     needed = math.prod(shape) * stored.itemsize
     if found != needed or min(shape) < 0:
         raise PespiceError(
-            f"{file.path}: it has {found:,} bytes, but {shape_text(shape)} values of {dtype} take {needed:,}; "
-            "check --raw-shape and --raw-dtype, and that the file is not truncated and has no header"
+            f"{file.path}: it has {found:,} bytes, but {shape_text(shape)} values of {dtype} take "
+            f"{needed:,}; check --raw-shape and --raw-dtype, and that the file is whole and has no header"
         )
     return RawGrid(file, shape, stored)

@@ -1,0 +1,66 @@
+"""A snapshot's units and expansion rate, which turn its velocities into redshift-space shifts."""
+
+import math
+from dataclasses import dataclass
+
+from pespice.errors import PespiceError
+
+CM_PER_MPC = 3.0856775814913673e24
+CM_PER_KM = 1e5
+MPC_PER_UNIT = {"pc": 1e-6, "kpc": 1e-3, "Mpc": 1.0, "Gpc": 1e3}
+UNIT_CHOICES = "kpc/h, Mpc/h, kpc or Mpc"
+
+
+@dataclass(frozen=True)
+class LengthUnit:
+    mpc: float
+    per_h: bool
+
+    @classmethod
+    def parse(cls, word: str) -> "LengthUnit":
+        stem = word.replace(" ", "").lower()
+        for name, mpc in MPC_PER_UNIT.items():
+            if stem in (name.lower(), f"{name.lower()}/h"):
+                return cls(mpc, per_h=stem.endswith("/h"))
+        raise PespiceError(f"--length-unit {word} is not known; give {UNIT_CHOICES}")
+
+    def __str__(self) -> str:
+        # Parameter files give the parsec to anything from three digits up.
+        names = (name for name, mpc in MPC_PER_UNIT.items() if math.isclose(mpc, self.mpc, rel_tol=2e-3))
+        return next(names, f"{self.mpc:.6g} Mpc") + ("/h" if self.per_h else "")
+
+
+@dataclass(frozen=True)
+class Expansion:
+    a: float
+    rate: float
+    """E(a) = H(a) / H₀."""
+    h: float
+    """0 where the header does not tell."""
+    peculiar: float
+    """The peculiar velocity in km/s that a stored velocity of 1 stands for."""
+
+    def shift(self, unit: LengthUnit) -> float:
+        """s − x = v_pec / (a H), in `unit`, for a stored velocity of 1."""
+        mpc_over_h = self.peculiar / (self.a * 100 * self.rate)
+        return mpc_over_h / unit.mpc / (1 if unit.per_h else self.h)
+
+
+def expansion_rate(a: float, matter: float, dark_energy: float, w0: float = -1, wa: float = 0) -> float:
+    """E(a), with curvature making up the rest and w = w0 + wa (1 − a). It is 0 for an impossible model."""
+    growth = a ** (-3 * (1 + w0 + wa)) * math.exp(-3 * wa * (1 - a))
+    return math.sqrt(max(0, matter / a**3 + (1 - matter - dark_energy) / a**2 + dark_energy * growth))
+
+
+def gadget_expansion(
+    *, time: float, redshift: float, matter: float, dark_energy: float, h: float, km_per_s: float = 1
+) -> Expansion | None:
+    """For Gadget and Arepo, which store v_pec / √a. None unless the header is that of a cosmological run."""
+    # Other runs write a redshift of 0 beside a time that is no scale factor.
+    if not (matter > 0 and -1 < redshift < 1e6) or (
+        redshift == 0 and not math.isclose(time, 1, rel_tol=1e-4)
+    ):
+        return None
+    a = 1 / (1 + redshift)
+    rate = expansion_rate(a, matter, dark_energy)
+    return Expansion(a, rate, h, km_per_s * math.sqrt(a)) if rate > 0 else None

@@ -1,0 +1,1 @@
+"""Tables in text: `blocks` cuts a file up, `layout` finds its dialect and header, `table` reads it."""
