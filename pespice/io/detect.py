@@ -52,14 +52,15 @@ def text_encoding(head: bytes) -> str | None:
         encoding = "utf-32"
     elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
-    elif b"\0" in head:
+    elif head.count(0) >= 0.4 * len(head):
         # Without a byte-order mark, UTF-16 shows as a zero beside nearly every character.
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        if head.count(0) < 0.4 * len(head) or sum(byte > 127 for byte in head) > 0.05 * len(head):
+        if sum(byte > 127 for byte in head) > 0.05 * len(head):
             return None
     text = head.decode(encoding, errors="replace")
-    controls = sum(letter < " " and letter not in "\t\n\v\f\r\x1a" for letter in text)
-    return encoding if controls <= len(text) // 1000 else None
+    controls = sum(letter < " " and letter not in "\t\n\v\f\r\x1a\x1b" for letter in text)
+    # A tenth of random bytes are control codes. A few in a text are damage, which is reported by its line.
+    return encoding if controls <= len(text) // 50 else None
 
 
 def _signed_format(head: bytes) -> Format | None:
@@ -70,7 +71,7 @@ def _signed_format(head: bytes) -> Format | None:
         return ".npy"
     if head.startswith(b"SIMPLE  ="):
         return "FITS"
-    if head.startswith(b"PAR1") and not text_encoding(head):
+    if head.startswith(b"PAR1") and head[4:5] not in (b"\t", b" ", b",", b";"):  # Not a column called PAR1.
         return "Parquet"
     return "Gadget" if _is_gadget(head) else None
 

@@ -17,7 +17,7 @@ from pespice.io.expansion import (
     gadget_expansion,
 )
 from pespice.io.files import COPY_AGAIN, find_file, to_native
-from pespice.io.hdf5 import check_sources, open_hdf5
+from pespice.io.hdf5 import check_readable, open_hdf5
 from pespice.io.snapshot import Header, Piece
 
 DATASETS = {
@@ -77,7 +77,7 @@ def _datasets(file: h5py.File, kind: int, count: int) -> dict[str, str]:
                 f"{file.filename}: {place} has the shape {file[place].shape}, but the header counts "
                 f"{count:,} particles; mend the header, or read the group as {file.filename}:/PartType{kind}"
             )
-        check_sources(file[place])
+        check_readable(file[place])
         found[block] = place
     return found
 

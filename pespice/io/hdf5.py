@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from importlib import import_module
 
 import h5py
 import numpy as np
@@ -42,7 +43,25 @@ def open_hdf5(path: str) -> Iterator[h5py.File]:
             yield file
 
 
-def check_sources(dataset: h5py.Dataset) -> None:
+def check_readable(dataset: h5py.Dataset) -> None:
+    _check_filters(dataset)
+    _check_sources(dataset)
+
+
+def _check_filters(dataset: h5py.Dataset) -> None:
+    layout = dataset.id.get_create_plist()
+    for code, _, _, name in map(layout.get_filter, range(layout.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            with suppress(ImportError):
+                import_module("hdf5plugin")  # Importing it registers Blosc, Zstandard and others.
+        if not h5py.h5z.filter_avail(code):
+            raise PespiceError(
+                f"{dataset.file.filename}: {dataset.name} is compressed with the filter "
+                f"{name.decode() or code}, which h5py lacks; run `pip install hdf5plugin`"
+            )
+
+
+def _check_sources(dataset: h5py.Dataset) -> None:
     """Refuse a virtual dataset that lacks one of its files, whose rows HDF5 would fill with zeros."""
     if not dataset.is_virtual:
         return
@@ -97,7 +116,7 @@ class DatasetTable(ArrayTable):
 class Hdf5Grid(Grid):
     def __init__(self, name: str, path: str, place: str, dataset: h5py.Dataset) -> None:
         check_grid(name, dataset.shape or (), dataset.dtype)
-        check_sources(dataset)
+        check_readable(dataset)
         self.name, self.files, self._place = name, (path,), place
         self.shape, self.dtype = dataset.shape, dataset.dtype.newbyteorder("=")
 
@@ -116,7 +135,7 @@ def open_table(path: str, selector: str | None) -> Table:
             places = [place]
         datasets = {place: file[place] for place in places}
         for dataset in datasets.values():
-            check_sources(dataset)
+            check_readable(dataset)
         if len(places) == 1 and not _is_position_vector(places[0], file[places[0]]):
             return DatasetTable(name, path, places[0], file[places[0]])
         return GroupTable(name, path, datasets)

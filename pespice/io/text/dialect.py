@@ -22,10 +22,9 @@ _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan
 _BARE_EXPONENT = re.compile(r"([-+]?[0-9]*\.[0-9]+)([-+][0-9]{3})")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?:,[0-9]{3})+\.[0-9]+")
 _GLUED = re.compile(r"[-+.0-9eEdD]*[0-9][.]?(?:[\s,;|]+[-+.]*[0-9][-+.0-9eEdD]*)+")
-_SPELLING = {
-    ".": str.maketrans({"d": "e", "−": "-"}),
-    ",": str.maketrans({"d": "e", "−": "-", ",": ".", ".": ","}),
-}
+# Fortran's exponent, the typographic minus, and the unbreakable spaces that group thousands.
+_PLAINER = {"d": "e", "−": "-", "\u00a0": "", "\u202f": ""}
+_SPELLING = {".": str.maketrans(_PLAINER), ",": str.maketrans(_PLAINER | {",": ".", ".": ","})}
 
 
 def decode(line: bytes) -> str:

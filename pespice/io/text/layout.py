@@ -39,6 +39,8 @@ def find_layout(text: Text) -> Layout:
     typical = _typical_rows(name, rows, dialect)
     width = len(typical[0])
     used = [i for i in range(width) if any(row[i] for row in typical)]
+    if dialect.delimiter != "\t":  # Only tabs are repeated to line columns up.
+        used = list(range(used[0], used[-1] + 1))
     sound = _first_sound_row(rows, typical, dialect)
     header = find_header(lines[:sound], dialect, [*range(used[-1] + 1, width + 1), len(used)])
     first = _first_row(rows[:sound], header, dialect)

@@ -18,6 +18,7 @@ from pespice.io.text.layout import Layout, find_layout
 
 SMALL_BLOCK = 1 << 14
 """Bytes. Below this, parsing line by line takes less time than importing pyarrow."""
+SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 class TextTable(Table):
@@ -32,6 +33,7 @@ class TextTable(Table):
         with reading(self.name, "text"):
             for offset, content in layout.text.blocks(layout.start, part, parts):
                 block = Block(layout, offset, content)
+                block.refuse_summary()
                 values = block.parse(names)
                 for first in range(0, len(values[0]), rows):
                     yield Chunk(
@@ -57,6 +59,17 @@ class Block:
         width = max(self.layout.columns.values()) + 1
         rows = [self._parse_row(line, cells, names, width) for line, cells in self._rows()]
         return list(np.array(rows, dtype=np.float64).reshape(-1, len(names)).T)
+
+    def refuse_summary(self) -> None:
+        """A spreadsheet's closing row of totals would pass for one more object."""
+        newline = self.layout.text.newline
+        above, found, last = self.content.rstrip(b" \t\r\n,;").rpartition(newline)
+        label = next(filter(None, self.layout.dialect.row(decode(last))), "")
+        if label.lower().rstrip(":") in SUMMARIES and label.encode() not in above:
+            raise PespiceError(
+                f"{self._place((above + found).count(newline))}: the row {label!r} looks like a summary of "
+                "the others; remove it, or start the line with #"
+            )
 
     def where(self, first: int, row: int) -> str:
         line, _ = next(islice(self._rows(), first + int(row), None))
