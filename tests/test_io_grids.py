@@ -1,5 +1,6 @@
 import gzip
 import tracemalloc
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -79,6 +80,19 @@ def test_a_block_costs_only_its_memory_and_truncation_shows_at_open(kind, tmp_pa
     path.write_bytes(path.read_bytes()[:-5000])
     with pytest.raises(PespiceError, match=r"truncated|is whole"):
         open_grid(path, shape=values.shape, dtype=">f4")
+
+
+@pytest.mark.parametrize("kind", ["chunked", "npy-fortran", "fits-gzip"])
+def test_planes_that_are_dear_to_read_come_several_at_a_time(kind, tmp_path):
+    values = counting((64, 5, 6))
+    if kind == "chunked":
+        grid = open_grid(write_hdf5(tmp_path / "grid", {"rho": values}, chunks=(4, 5, 3), compression="gzip"))
+    else:
+        grid = open_grid(WRITERS[kind](tmp_path / "grid", values))
+    with patch.object(grid._grid, "read", wraps=grid._grid.read) as read:
+        planes = [grid.read(np.s_[i : i + 1, 1:, :]) for i in range(64)]
+    np.testing.assert_array_equal(np.concatenate(planes), values[:, 1:])
+    assert read.call_count == 16
 
 
 def test_masks_stay_boolean_and_ignore_raw_options(tmp_path):

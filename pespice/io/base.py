@@ -52,6 +52,8 @@ class Grid(ABC):
     pixel: tuple[float, ...] | None = None
     """The sides of a pixel in degrees, one per axis of `shape`, where a header gives them."""
     files: tuple[str, ...] = ()
+    grain: int = 1
+    """How many planes along the first axis cost little more to read than one does."""
 
     @abstractmethod
     def read(self, block: tuple[slice, ...]) -> np.ndarray:

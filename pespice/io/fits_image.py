@@ -37,6 +37,7 @@ class FitsImage(Grid):
         self.dtype = self._scaling.apply(np.empty(0, stored)).dtype.newbyteorder("=")
         self._hdu = hdu
         self._raw = None if hdu.is_compressed else RawGrid(file, self.shape, stored, offset=hdu.offset)
+        self.grain = self._raw.grain if self._raw else 1
 
     def read(self, block: tuple[slice, ...]) -> np.ndarray:
         stored = self._raw.read(block) if self._raw else self._unpack(block)

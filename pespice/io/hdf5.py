@@ -119,6 +119,7 @@ class Hdf5Grid(Grid):
         check_readable(dataset)
         self.name, self.files, self._place = name, (path,), place
         self.shape, self.dtype = dataset.shape, dataset.dtype.newbyteorder("=")
+        self.grain = dataset.chunks[0] if dataset.chunks else 1
 
     def read(self, block: tuple[slice, ...]) -> np.ndarray:
         with open_hdf5(self.files[0]) as file:

@@ -13,6 +13,8 @@ from pespice.io.files import File, read_into, reading, to_native
 
 SMALL_GAP = 4096
 """Reading through a gap of this many bytes is cheaper than a seek: the system fetches whole pages anyway."""
+FEWEST_PASSES = 16
+"""Keeps what is read ahead to a small part of the grid."""
 
 
 class RawGrid(Grid):
@@ -23,6 +25,9 @@ class RawGrid(Grid):
         file.require(offset + math.prod(shape) * dtype.itemsize)
         self.name, self.files = file.path, (file.path,)
         self.shape, self.dtype = shape, dtype.newbyteorder("=")
+        if file.gzipped or (fortran and len(shape) == 3):
+            # Each read then passes through most of the file.
+            self.grain = math.ceil(shape[0] / FEWEST_PASSES)
         self._file, self._stored, self._offset, self._fortran = file, dtype, offset, fortran
 
     def read(self, block: tuple[slice, ...]) -> np.ndarray:

@@ -13,6 +13,7 @@ from pespice.io.detect import Format, detect, unknown_format
 from pespice.io.files import File, find_file, split_selector
 from pespice.io.gadget import GadgetPiece
 from pespice.io.pieces import find_piece
+from pespice.io.readahead import ReadAhead
 from pespice.io.snapshot import Snapshot
 from pespice.io.text.table import TextTable
 
@@ -42,26 +43,8 @@ def open_grid(source: Any, *, shape: tuple[int, ...] | None = None, dtype: str |
     """
     if not isinstance(source, str | os.PathLike):
         return memory.MemoryGrid(source)
-    path, selector = split_selector(os.fsdecode(source))
-    file, kind = _identify(path, selector)
-    match kind:
-        case "HDF5":
-            from pespice.io import hdf5
-
-            return hdf5.open_grid(path, selector)
-        case "FITS":
-            from pespice.io import fits_image
-
-            return fits_image.open_grid(file, selector)
-        case ".npy":
-            return npy.open_grid(file)
-    # The bytes of a raw grid can look like anything that has no signature.
-    if shape and dtype and kind != "Parquet":
-        return raw.open_grid(file, shape, dtype)
-    remedy = "a grid is HDF5, .npy, a FITS image, or raw binary with both --raw-shape and --raw-dtype"
-    if kind == "unknown":
-        raise unknown_format(file, remedy)
-    raise PespiceError(f"{path}: this is a {kind} file, read only as a catalogue (without --field); {remedy}")
+    grid = _open_grid_file(*split_selector(os.fsdecode(source)), shape, dtype)
+    return ReadAhead(grid) if grid.grain > 1 else grid
 
 
 def read_xi_table(source: Any, *, columns: Sequence[str] | None = None) -> curves.XiTable:
@@ -105,6 +88,30 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
         "a table is HDF5, FITS, Parquet, .npy, text or a Gadget snapshot, and not truncated (a raw grid "
         "needs --field, --raw-shape and --raw-dtype)",
     )
+
+
+def _open_grid_file(
+    path: str, selector: str | None, shape: tuple[int, ...] | None, dtype: str | None
+) -> Grid:
+    file, kind = _identify(path, selector)
+    match kind:
+        case "HDF5":
+            from pespice.io import hdf5
+
+            return hdf5.open_grid(path, selector)
+        case "FITS":
+            from pespice.io import fits_image
+
+            return fits_image.open_grid(file, selector)
+        case ".npy":
+            return npy.open_grid(file)
+    # The bytes of a raw grid can look like anything that has no signature.
+    if shape and dtype and kind != "Parquet":
+        return raw.open_grid(file, shape, dtype)
+    remedy = "a grid is HDF5, .npy, a FITS image, or raw binary with both --raw-shape and --raw-dtype"
+    if kind == "unknown":
+        raise unknown_format(file, remedy)
+    raise PespiceError(f"{path}: this is a {kind} file, read only as a catalogue (without --field); {remedy}")
 
 
 def _open_snapshot(path: str, types: Sequence[int] | None) -> Snapshot | None:
