@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
+from pespice import launcher
 from pespice.errors import PespiceError, warn
 
 if TYPE_CHECKING:
@@ -28,7 +29,21 @@ def world() -> Intracomm:
             f"no MPI library could be loaded ({str(error).splitlines()[0]}); on a laptop run "
             "`pip install mpich`, on a cluster load the site's MPI module, such as `module load openmpi`"
         ) from None
+    launcher.check_world(MPI.COMM_WORLD.size, MPI.get_vendor()[0])
     return MPI.COMM_WORLD
+
+
+class _Alone:
+    """A communicator of one rank, for the helpers below."""
+
+    rank, size = 0, 1
+
+    def allgather(self, value: T) -> list[T]:
+        return [value]
+
+
+ALONE = cast("Intracomm", _Alone())
+"""Lets input be surveyed without starting MPI, which login nodes often forbid."""
 
 
 def split(count: int, parts: int) -> np.ndarray:
@@ -51,8 +66,25 @@ def together(comm: Intracomm) -> Iterator[None]:
         raise PespiceError(next(text for text in comm.allgather(message) if text is not None))
 
 
+@contextmanager
+def never_hanging(comm: Intracomm) -> Iterator[None]:
+    """If this rank alone fails, make its exit abort the job: a plain exit would wait for the others for ever."""
+    try:
+        yield
+    except PespiceError:
+        raise
+    except BaseException:
+        if comm.size > 1:
+            from mpi4py.run import set_abort_status
+
+            set_abort_status(1)
+        raise
+
+
 def on_root(comm: Intracomm, work: Callable[[], T]) -> T:
     """Collective. Do `work` on rank 0 alone; every rank gets its value, or its PespiceError."""
+    if comm.size == 1:
+        return work()
     from mpi4py.util import pkl5
 
     with together(comm):
@@ -68,23 +100,24 @@ def warn_once(comm: Intracomm, message: str) -> None:
 
 def total(comm: Intracomm, values: np.typing.ArrayLike) -> np.ndarray:
     """Collective. The float64 sum over ranks, on every rank."""
-    from mpi4py import MPI
-
-    summed = np.array(values, dtype=np.float64, order="C")
-    flat = summed.reshape(-1)
-    step = max(1, MESSAGE_BYTES // flat.itemsize)
-    for start in range(0, flat.size, step):
-        comm.Allreduce(MPI.IN_PLACE, flat[start : start + step])
-    return summed
+    return _reduce(comm, values, "SUM")
 
 
 def largest(comm: Intracomm, values: np.typing.ArrayLike) -> np.ndarray:
-    """Collective. The float64 maximum over ranks of a few numbers, on every rank."""
-    from mpi4py import MPI
+    """Collective. The float64 maximum over ranks, on every rank."""
+    return _reduce(comm, values, "MAX")
 
-    most = np.array(values, dtype=np.float64, order="C")
-    comm.Allreduce(MPI.IN_PLACE, most.reshape(-1), MPI.MAX)
-    return most
+
+def _reduce(comm: Intracomm, values: np.typing.ArrayLike, operation: str) -> np.ndarray:
+    reduced = np.array(values, dtype=np.float64, order="C")
+    if comm.size > 1:
+        from mpi4py import MPI
+
+        flat = reduced.reshape(-1)
+        step = max(1, MESSAGE_BYTES // flat.itemsize)
+        for start in range(0, flat.size, step):
+            comm.Allreduce(MPI.IN_PLACE, flat[start : start + step], getattr(MPI, operation))
+    return reduced
 
 
 def in_step(comm: Intracomm, chunks: Iterable[T], empty: T) -> Iterator[T]:

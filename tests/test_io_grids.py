@@ -167,9 +167,7 @@ def test_fits_scaling_and_extensions(kind, tmp_path):
     ],
 )
 def test_fits_pixel(cards, pixel, tmp_path):
-    assert open_grid(write_fits_image(tmp_path / "map", np.ones((1, 4, 4)), **cards)).pixel == pytest.approx(
-        pixel
-    )
+    assert open_grid(write_fits_image(tmp_path / "map", np.ones((1, 4, 4)), **cards)).pixel == pytest.approx(pixel)
 
 
 def test_real_map(data):

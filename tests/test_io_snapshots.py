@@ -105,9 +105,7 @@ def test_rows_are_named_within_their_file_and_type(tmp_path):
 def test_binary_total_over_32_bits(tmp_path):
     """The files are sparse. Their blocks are so large that the sizes around them wrap."""
     count = 2**31 + 5
-    header = gadget_header(
-        [0, count, 0, 0, 0, 0], [0, 2 * count, 0, 0, 0, 0], [1] * 6, "<", 1, 0, 2, 9, 0.3, 0.7
-    )
+    header = gadget_header([0, count, 0, 0, 0, 0], [0, 2 * count, 0, 0, 0, 0], [1] * 6, "<", 1, 0, 2, 9, 0.3, 0.7)
     marker = struct.pack("<I", 12 * count % 2**32)
     for piece in 0, 1:
         with open(tmp_path / f"snap.{piece}", "wb") as file:
@@ -188,10 +186,7 @@ def test_swift_dark_energy(tmp_path):
 
 def test_no_velocity_scale_without_a_cosmology(tmp_path):
     for options in {"gadget4": True}, {"omega_m": 0.0}:
-        assert (
-            open_table(write_gadget(tmp_path / "s", PARTICLES, box=1.0, **options)).velocity_scale("Mpc")
-            is None
-        )
+        assert open_table(write_gadget(tmp_path / "s", PARTICLES, box=1.0, **options)).velocity_scale("Mpc") is None
 
 
 @pytest.mark.parametrize("name", ["snapshot_001", "ic1", "ic1.0", "ic1.1"])

@@ -227,14 +227,10 @@ def test_fits_column_types(tmp_path):
         fits.Column("unsigned", "I", bzero=32768, array=np.array([1, 65535], "u2")),
         fits.Column("scaled", "E", bscale=0.5, bzero=10, array=[11.0, 12.0]),
     ]
-    text = fits.TableHDU.from_columns(
-        [fits.Column("id", "A3", array=["a"]), fits.Column("x", "D20.10", array=[2.5])]
-    )
+    text = fits.TableHDU.from_columns([fits.Column("id", "A3", array=["a"]), fits.Column("x", "D20.10", array=[2.5])])
     text.name = "TEXT"
     path = tmp_path / "t.fits"
-    fits.HDUList([fits.PrimaryHDU(np.ones((2, 2))), fits.BinTableHDU.from_columns(columns), text]).writeto(
-        path
-    )
+    fits.HDUList([fits.PrimaryHDU(np.ones((2, 2))), fits.BinTableHDU.from_columns(columns), text]).writeto(path)
     found = read_all(path, ["flag", "count", "unsigned", "scaled"])
     np.testing.assert_array_equal(found, [[1, 7, 1, 11], [0, np.nan, 65535, 12]])
     assert read_all(f"{path}:2", ["x"]) == read_all(f"{path}:text", ["x"]) == 2.5

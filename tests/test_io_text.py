@@ -35,9 +35,7 @@ def dialects(draw):
         "delimiter": delimiter,
         "decimal": "." if "," in delimiter else draw(st.sampled_from(".,")),
         "header": draw(st.sampled_from([None, "", "#", "# ", "% "])),
-        "title": draw(
-            st.sampled_from([None, "", "Mock galaxy catalogue", "# Run 12, z = 0.5", "Box of 420 Mpc/h"])
-        ),
+        "title": draw(st.sampled_from([None, "", "Mock galaxy catalogue", "# Run 12, z = 0.5", "Box of 420 Mpc/h"])),
         "exponent": draw(st.sampled_from([None, "e", "E", "D", "d"])),
         "newline": draw(st.sampled_from(["\n", "\r\n", "\r", "\n\n", " \n"])),
         "encoding": draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])),

@@ -91,9 +91,7 @@ def test_a_grid_is_lognormal_with_mean_one():
 
 
 def test_no_power_gives_a_uniform_field():
-    np.testing.assert_array_equal(
-        lognormal_mock(([0, 99], [0, 0]), box=(5, 5), grid=6, seed=0), np.ones((6, 6))
-    )
+    np.testing.assert_array_equal(lognormal_mock(([0, 99], [0, 0]), box=(5, 5), grid=6, seed=0), np.ones((6, 6)))
 
 
 def test_the_table_is_interpolated_as_a_power_law_except_beside_zeros():
@@ -110,9 +108,7 @@ def test_cutting_negative_gaussian_power_keeps_the_large_scales():
     moments = np.exp(np.fft.ifftn(octant[np.ix_(fold, fold, fold)]).real)
     expected = np.fft.fftn(moments / moments.mean()).real * 8
     k = np.linalg.norm(wavevectors(recipe.box, recipe.grid), axis=0)
-    np.testing.assert_allclose(
-        band_means(expected / table(k), k, np.linspace(0.05, np.pi / 4, 6)), 1, atol=0.02
-    )
+    np.testing.assert_allclose(band_means(expected / table(k), k, np.linspace(0.05, np.pi / 4, 6)), 1, atol=0.02)
 
 
 def test_power_that_no_lognormal_field_has_is_warned_of():

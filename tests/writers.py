@@ -30,9 +30,7 @@ def read_all(source, columns=None, *, parts=1, rows=1000, **options):
 
 def structured(columns):
     arrays = {name: np.asarray(values) for name, values in columns.items()}
-    records = np.empty(
-        len(next(iter(arrays.values()))), [(n, a.dtype, a.shape[1:]) for n, a in arrays.items()]
-    )
+    records = np.empty(len(next(iter(arrays.values()))), [(n, a.dtype, a.shape[1:]) for n, a in arrays.items()])
     for name, values in arrays.items():
         records[name] = values
     return records
@@ -203,9 +201,7 @@ def _piece_paths(path, files, ending):
 def _split(particles, files):
     for i in range(files):
         yield {
-            kind: {
-                key: np.array_split(v, files)[i] if np.ndim(v) else v for key, v in particles[kind].items()
-            }
+            kind: {key: np.array_split(v, files)[i] if np.ndim(v) else v for key, v in particles[kind].items()}
             for kind in sorted(particles)
         }
 
@@ -238,9 +234,7 @@ CATALOGUES = {
     "hdf5-compound": lambda path, points, box: write_hdf5(path, {"table": structured(_xyz(points))}),
     "fits": lambda path, points, box: write_fits_table(path, _xyz(points)),
     "fits-vector": lambda path, points, box: write_fits_table(path, {"POSITION": points}),
-    "parquet": lambda path, points, box: write_parquet(
-        path, _xyz(points), row_group_size=len(points) // 3 + 1
-    ),
+    "parquet": lambda path, points, box: write_parquet(path, _xyz(points), row_group_size=len(points) // 3 + 1),
     "parquet-list": lambda path, points, box: write_parquet(path, {"pos": points}),
     "text": lambda path, points, box: write_text(path, _xyz(points)),
     "csv": lambda path, points, box: write_text(path, _xyz(points), delimiter=",", header=""),

@@ -120,7 +120,7 @@ class ArrayTable(Table):
         """`lengths` has the rows of each stored array. They may differ, as long as those in use agree."""
         if not fields or not any(lengths.values()):
             raise no_rows(name)
-        self.name, self.columns = name, tuple(fields)
+        self.name, self.columns, self.length = name, tuple(fields), max(lengths.values())
         self._kind, self._fields, self._lengths = kind, fields, lengths
 
     @abstractmethod

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -27,6 +27,12 @@ def check_writable(path: PathLike, overwrite: bool) -> None:
         ) from None
     except OSError as error:
         raise _unwritable(target, error) from None
+
+
+def check_not_input(path: PathLike, inputs: Iterable[PathLike]) -> None:
+    """Not even --overwrite replaces a file that the run uses."""
+    if Path(path).resolve() in {Path(used).resolve() for used in inputs}:
+        raise PespiceError(f"{path} is also another file of this run; choose another name for the output")
 
 
 @contextmanager

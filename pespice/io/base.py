@@ -28,6 +28,8 @@ class Table(ABC):
     length_unit: str | None = None
     default_weight: str | None = None
     """The column that weights the rows unless the user names another: unequal particle masses."""
+    length: int | None = None
+    """The number of rows, where the header tells it."""
     files: tuple[str, ...] = ()
     """Every file that holds rows; none for an array in memory."""
 

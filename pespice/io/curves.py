@@ -151,8 +151,7 @@ def _check_increasing(values: np.ndarray, name: str, where: Where) -> None:
         np.diff(values, prepend=-np.inf) <= 0,
         where,
         lambda i: (
-            f"{name} = {values[i]:g} does not increase from {values[i - 1]:g}; sort the rows, and "
-            "give each value once"
+            f"{name} = {values[i]:g} does not increase from {values[i - 1]:g}; sort the rows, and give each value once"
         ),
     )
 
@@ -175,9 +174,7 @@ def _radii_within(r: np.ndarray, lo: np.ndarray, hi: np.ndarray, empty: np.ndarr
     return r if inside.all() and (np.diff(r) > 0).all() else None
 
 
-def _without_placeless(
-    r: np.ndarray, xi: np.ndarray, name: str, where: Where
-) -> tuple[np.ndarray, np.ndarray]:
+def _without_placeless(r: np.ndarray, xi: np.ndarray, name: str, where: Where) -> tuple[np.ndarray, np.ndarray]:
     """Drop the empty bins whose mean radius is written as 0 or NaN, and check the rest."""
     kept = np.flatnonzero(~(np.isnan(xi) & (np.isnan(r) | (r == 0))))
     _check_increasing(r[kept], name, lambda i: where(kept[i]))

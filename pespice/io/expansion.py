@@ -57,9 +57,7 @@ def gadget_expansion(
 ) -> Expansion | None:
     """For Gadget and Arepo, which store v_pec / √a. None unless the header is that of a cosmological run."""
     # Other runs write a redshift of 0 beside a time that is no scale factor.
-    if not (matter > 0 and -1 < redshift < 1e6) or (
-        redshift == 0 and not math.isclose(time, 1, rel_tol=1e-4)
-    ):
+    if not (matter > 0 and -1 < redshift < 1e6) or (redshift == 0 and not math.isclose(time, 1, rel_tol=1e-4)):
         return None
     a = 1 / (1 + redshift)
     rate = expansion_rate(a, matter, dark_energy)

@@ -97,9 +97,7 @@ def find_hdu(file: File, selector: str | None, wanted: Callable[[Hdu], bool]) ->
                 return hdu if wanted(hdu) else None
             seen.append(f"{hdu.number} {hdu.name}".strip())
     if selector is not None:
-        raise PespiceError(
-            f"{file.path}: it has no HDU {selector} (it has {', '.join(seen)}); name one of those"
-        )
+        raise PespiceError(f"{file.path}: it has no HDU {selector} (it has {', '.join(seen)}); name one of those")
     return None
 
 

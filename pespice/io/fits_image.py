@@ -66,9 +66,7 @@ def open_grid(file: File, selector: str | None) -> Grid:
                 f"{name}: it holds a table, not an image; a catalogue takes no --field, and a HEALPix map "
                 "must be projected on a flat patch first"
             )
-    raise PespiceError(
-        f"{name}: it holds no image; name another HDU or, if the file is truncated, {COPY_AGAIN}"
-    )
+    raise PespiceError(f"{name}: it holds no image; name another HDU or, if the file is truncated, {COPY_AGAIN}")
 
 
 def _real_axes(shape: tuple[int, ...]) -> list[int]:
@@ -84,8 +82,7 @@ def _pixel(header: fits.Header, axes: list[int], shape: tuple[int, ...]) -> tupl
     units = [_degrees_per_unit(header, i) for i in axes]
     # A step along pixel axis j moves by CDi_j along world axis i, whatever the rotation.
     sides = tuple(
-        math.hypot(*(unit * _step(header, i, j, axes) for i, unit in zip(axes, units, strict=True)))
-        for j in axes
+        math.hypot(*(unit * _step(header, i, j, axes) for i, unit in zip(axes, units, strict=True))) for j in axes
     )
     described = any(header.get(f"{key}{i}") for key in ("CTYPE", "CUNIT") for i in axes)
     # A bare CDELT = 1 is the standard's default, not a pixel of one degree.

@@ -30,9 +30,7 @@ class FitsTable(ArrayTable):
         fields = named_fields((key, dtype.shape) for key, dtype in zip(keys, dtypes, strict=True))
         super().__init__(name, "FITS", fields, dict.fromkeys(keys, header["NAXIS2"]))
         self.files, self._file, self._offset = (file.path,), file, hdu.offset
-        self._record = np.dtype(
-            {"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]}
-        )
+        self._record = np.dtype({"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]})
         self._forms = dict(zip(keys, forms, strict=True))
         self._scalings = {
             key: Scaling(header.get(f"TSCAL{n}", 1), header.get(f"TZERO{n}", 0), header.get(f"TNULL{n}"))
@@ -62,9 +60,7 @@ def open_table(file: File, selector: str | None) -> Table:
             return FitsTable(name, file, hdu)
         if image := find_hdu(file, selector, lambda hdu: hdu.is_image):
             raise looks_like_grid(name, image.image_shape)
-    raise PespiceError(
-        f"{name}: it holds no table; name another HDU or, if the file is truncated, {COPY_AGAIN}"
-    )
+    raise PespiceError(f"{name}: it holds no table; name another HDU or, if the file is truncated, {COPY_AGAIN}")
 
 
 def _binary_dtype(form: str) -> np.dtype:

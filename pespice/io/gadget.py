@@ -36,9 +36,7 @@ class GadgetPiece(Piece):
             records = _labelled_records(stream, self._order)
             stream.seek(records["HEAD"].offset)
             self.header = _parse_header(stream.read(records["HEAD"].size), self._order)
-        self._records = {
-            label.lower(): records[label] for label in ("POS", "VEL", "MASS") if label in records
-        }
+        self._records = {label.lower(): records[label] for label in ("POS", "VEL", "MASS") if label in records}
         self._dtypes = {block: self._dtype(block) for block in self._records if sum(self._counts(block))}
 
     def blocks(self, kind: int) -> frozenset[str]:

@@ -44,9 +44,7 @@ class Hdf5Piece(Piece):
             self._places = [_datasets(file, kind, count) for kind, count in enumerate(listed)]
             # Arepo's tracers have a group, but no positions of their own.
             counts = tuple(
-                0
-                if "pos" not in places and f"PartType{kind}" in file and len(file[f"PartType{kind}"])
-                else count
+                0 if "pos" not in places and f"PartType{kind}" in file and len(file[f"PartType{kind}"]) else count
                 for kind, (places, count) in enumerate(zip(self._places, listed, strict=True))
             )
             self.header = _read_header(file, counts)

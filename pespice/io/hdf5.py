@@ -208,6 +208,4 @@ def _is_position_vector(place: str, dataset: h5py.Dataset) -> bool:
 
 
 def _choose(name: str, path: str, things: str, places: Sequence[str]) -> PespiceError:
-    return PespiceError(
-        f"{name}: it holds several {things} ({listing(places)}); name one, as {path}:{places[0]}"
-    )
+    return PespiceError(f"{name}: it holds several {things} ({listing(places)}); name one, as {path}:{places[0]}")

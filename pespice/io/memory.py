@@ -48,9 +48,7 @@ def _open_mapping(source: Any) -> Table:
     keys = list(source.keys())
     # A DataFrame made from a bare array labels its columns 0, 1, …, which are no names.
     names = [key + 1 for key in keys] if keys == list(range(len(keys))) else keys
-    arrays = {
-        str(name): _as_array(source[key], f"column {name}") for name, key in zip(names, keys, strict=True)
-    }
+    arrays = {str(name): _as_array(source[key], f"column {name}") for name, key in zip(names, keys, strict=True)}
     arrays = {name: array for name, array in arrays.items() if array.ndim}
     return MemoryTable("the table", named_fields((key, a.shape[1:]) for key, a in arrays.items()), arrays)
 

@@ -21,8 +21,7 @@ def find_piece(path: str) -> str | None:
     pieces = {
         (match["base"], match["ending"]): match[0]
         for match in map(PIECE.fullmatch, reversed(names))
-        if match
-        and (whole_folder or match["base"] == base or (match["base"], match["ending"]) == (stem, ending))
+        if match and (whole_folder or match["base"] == base or (match["base"], match["ending"]) == (stem, ending))
     }
     found = list(pieces.values()) or [base + ending for ending in ENDINGS if base + ending in names]
     return os.path.join(folder, found[0]) if len(found) == 1 else None

@@ -62,6 +62,7 @@ class Snapshot(Table):
         kinds = _choose_types(path, counts, types)
         _check_totals(path, header, counts, kinds)
         self._runs = [(piece, kind) for piece in pieces for kind in kinds if piece.header.counts[kind]]
+        self.length: int = sum(counts[kind] for kind in set(kinds))
         stored = {kind: _stored_blocks([p for p, k in self._runs if k == kind], kind) for kind in kinds}
         masses = _masses(path, self._runs)
         blocks = {"pos"} | ({"mass"} if masses else set())
@@ -74,7 +75,7 @@ class Snapshot(Table):
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names = [find_column(self, column) for column in columns]
-        mine = share(sum(piece.header.counts[kind] for piece, kind in self._runs), part, parts)
+        mine = share(self.length, part, parts)
         start = 0
         for piece, kind in self._runs:
             count = piece.header.counts[kind]
@@ -111,9 +112,7 @@ def _read_run(piece: Piece, kind: int, names: Sequence[str], rows: range, size: 
             stored = dict(zip(blocks, arrays, strict=True))
             if fixed_mass and "mass" in names:
                 stored["mass"] = np.full(len(batch), fixed_mass)
-            values = [
-                as_floats(FIELDS[name].pick(stored[FIELDS[name].key]), piece.path, name) for name in names
-            ]
+            values = [as_floats(FIELDS[name].pick(stored[FIELDS[name].key]), piece.path, name) for name in names]
             yield Chunk(values, row_namer(f"{piece.path}, type {kind}", batch.start))
 
 
@@ -168,9 +167,7 @@ def _stored_blocks(pieces: Sequence[Piece], kind: int) -> frozenset[str]:
 
 def _masses(path: str, runs: Sequence[tuple[Piece, int]]) -> set[float | None]:
     """The masses that occur, with None for a block of them. Empty if none is given, as in a glass file."""
-    masses = {
-        piece.header.masses[kind] or (None if "mass" in piece.blocks(kind) else 0) for piece, kind in runs
-    }
+    masses = {piece.header.masses[kind] or (None if "mass" in piece.blocks(kind) else 0) for piece, kind in runs}
     if masses == {0}:
         return set()
     if 0 in masses:

@@ -90,9 +90,7 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
     )
 
 
-def _open_grid_file(
-    path: str, selector: str | None, shape: tuple[int, ...] | None, dtype: str | None
-) -> Grid:
+def _open_grid_file(path: str, selector: str | None, shape: tuple[int, ...] | None, dtype: str | None) -> Grid:
     file, kind = _identify(path, selector)
     match kind:
         case "HDF5":

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from pespice.errors import PespiceError
 from pespice.io.atomic import PathLike, check_writable
+from pespice.limits import require_memory
 from pespice.mock.field import lognormal_field
 from pespice.mock.output import assemble, catalogue_pieces, grid_pieces, write
 from pespice.mock.planes import dealt
 from pespice.mock.recipe import Power, PowerTable, Recipe
 from pespice.mock.spectrum import gaussian_power
-from pespice.parallel import on_root, together, total, world
+from pespice.parallel import on_root, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -80,22 +81,12 @@ def lognormal_mock(
 
 def _check_memory(comm: Intracomm, recipe: Recipe, returned: bool) -> None:
     """Collective. Refuse a mock that the ranks of some node cannot hold between them."""
-    import psutil
-    from mpi4py import MPI
-
     x, y, z = recipe.shape
     modes = 8 * len(dealt(comm, x)) * y * (z // 2 + 1)
     power = 8 * math.prod(recipe.octant) / comm.size
     buffers = 40 * max(x, z) * y
-    node = comm.Split_type(MPI.COMM_TYPE_SHARED)
-    needed = total(node, modes + power + buffers + (recipe.mock_bytes if returned else 0))  # type: ignore[arg-type]
-    node.Free()
-    with together(comm):
-        if needed > (free := psutil.virtual_memory().available):
-            raise PespiceError(
-                f"this mock needs {needed / 2**30:.3g} GiB on a node that has {free / 2**30:.3g} GiB free; "
-                f"use a coarser grid or more nodes{', or write it to a file' if returned else ''}"
-            )
+    remedy = f"use a coarser grid or more nodes{', or write it to a file' if returned else ''}"
+    require_memory(comm, modes + power + buffers + (recipe.mock_bytes if returned else 0), "this mock", remedy)
 
 
 def _check_disk(recipe: Recipe, output: PathLike, overwrite: bool) -> None:

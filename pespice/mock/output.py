@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -11,7 +10,7 @@ import numpy as np
 
 from pespice import parallel
 from pespice.errors import PespiceError
-from pespice.io.atomic import PathLike, replacing
+from pespice.io.atomic import PathLike
 from pespice.mock.field import plane_counts, positions
 from pespice.mock.planes import dealt
 from pespice.mock.recipe import Recipe
@@ -82,12 +81,11 @@ def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overw
     """Collective. Rank 0 writes the file; if it cannot, every rank raises its PespiceError."""
     arriving = (piece for mine in _rounds(comm, pieces) for sent in comm.gather(mine) or () for piece in sent)
     failure = None
-    if comm.rank == 0:
-        try:
-            with replacing(path, overwrite) as temporary:
-                _write_file(temporary, arriving, pieces.shape, recipe)
-        except PespiceError as error:
-            failure = error
+    try:
+        if comm.rank == 0:
+            _write_file(path, overwrite, arriving, pieces.shape, recipe)
+    except PespiceError as error:
+        failure = error
     for _ in arriving:  # The other ranks send here, and after a failure rank 0 must go on receiving.
         pass
     with parallel.together(comm):
@@ -95,25 +93,21 @@ def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overw
             raise failure
 
 
-def _write_file(path: PathLike, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe) -> None:
-    import h5py
+def _write_file(
+    path: PathLike, overwrite: bool, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe
+) -> None:
+    from pespice.io.groups import new_file
 
-    # HDF5 crashes at exit if it could not flush a dataset's buffer, as on a full disk, so it is given none.
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_sieve_buf_size(0)
-    try:
-        with h5py.File(h5py.h5f.create(os.fsencode(path), fapl=access)) as file:
-            file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)
-            file.attrs["mock"] = "lognormal"
-            if recipe.density is None:
-                grid = file.create_dataset("density", shape, np.float32)
-                for where, values in arriving:
-                    grid[where] = values
-            else:
-                file.attrs["number_density"] = recipe.density
-                columns = [file.create_dataset(name, shape[:1], np.float64) for name in "xyz"[: shape[1]]]
-                for where, values in arriving:
-                    for column, coordinate in zip(columns, values.T, strict=True):
-                        column[where] = coordinate
-    except RuntimeError as error:  # This is how h5py reports a file that it cannot close.
-        raise error.__context__ if isinstance(error.__context__, OSError) else OSError(error) from None
+    with new_file(path, overwrite) as file:
+        file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)
+        file.attrs["mock"] = "lognormal"
+        if recipe.density is None:
+            grid = file.create_dataset("density", shape, np.float32)
+            for where, values in arriving:
+                grid[where] = values
+        else:
+            file.attrs["number_density"] = recipe.density
+            columns = [file.create_dataset(name, shape[:1], np.float64) for name in "xyz"[: shape[1]]]
+            for where, values in arriving:
+                for column, coordinate in zip(columns, values.T, strict=True):
+                    column[where] = coordinate

@@ -70,6 +70,4 @@ class Cells:
         return rows
 
     def _index(self, points: np.ndarray, axis: int) -> np.ndarray:
-        return np.clip(
-            np.floor(points[:, axis] * (self.shape[axis] / self.box[axis])), 0, self.shape[axis] - 1
-        )
+        return np.clip(np.floor(points[:, axis] * (self.shape[axis] / self.box[axis])), 0, self.shape[axis] - 1)

@@ -82,9 +82,7 @@ def _balanced_bounds(comm: Intracomm, cells: Cells, chunks: list[np.ndarray], co
     return np.concatenate([[0], cuts, [np.inf]])
 
 
-def _gather(
-    comm: Intracomm, cells: Cells, chunks: list[np.ndarray], ranges: np.ndarray, images: bool
-) -> SortedPoints:
+def _gather(comm: Intracomm, cells: Cells, chunks: list[np.ndarray], ranges: np.ndarray, images: bool) -> SortedPoints:
     """Collective. Give rank r the points with keys in [ranges[r, 0], ranges[r, 1]), and empty `chunks`."""
     columns = [np.empty(0) for _ in range(len(cells.box) + 2)]
     while chunks:

@@ -95,7 +95,5 @@ def _fit(dialect: Dialect, lines: Sequence[str]) -> tuple[int, int, int]:
     """Larger is better. A cell of several numbers glued together betrays the wrong delimiter."""
     rows = [(row, dialect.count_numbers(row)) for row in map(dialect.row, lines)]
     widths = Counter(len(row) for row, numbers in rows if numbers >= 2)
-    glued = sum(
-        _GLUED.fullmatch(cell) is not None and dialect.number(cell) is None for row, _ in rows for cell in row
-    )
+    glued = sum(_GLUED.fullmatch(cell) is not None and dialect.number(cell) is None for row, _ in rows for cell in row)
     return max(widths.values(), default=0), -glued, sum(numbers > 0 for _, numbers in rows)

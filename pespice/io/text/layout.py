@@ -87,9 +87,7 @@ def _first_sound_row(rows: Sequence[list[str]], typical: Sequence[list[str]], di
     sound = (
         number
         for number, row in enumerate(rows)
-        if len(row) == width
-        and dialect.count_numbers(row)
-        and all(dialect.value(row[i]) is not None for i in numeric)
+        if len(row) == width and dialect.count_numbers(row) and all(dialect.value(row[i]) is not None for i in numeric)
     )
     return next(sound, rows.index(typical[0]))
 

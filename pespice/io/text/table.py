@@ -36,9 +36,7 @@ class TextTable(Table):
                 block.refuse_summary()
                 values = block.parse(names)
                 for first in range(0, len(values[0]), rows):
-                    yield Chunk(
-                        [column[first : first + rows] for column in values], partial(block.where, first)
-                    )
+                    yield Chunk([column[first : first + rows] for column in values], partial(block.where, first))
 
 
 @dataclass(frozen=True)
@@ -82,9 +80,7 @@ class Block:
 
     def _parse_row(self, line: int, cells: list[str], names: Sequence[str], width: int) -> list[float]:
         if len(cells) < width or (len(cells) != self.layout.width and any(cells[width:])):
-            remedy = (
-                "the file may be truncated" if len(cells) < width else "quote text that holds the delimiter"
-            )
+            remedy = "the file may be truncated" if len(cells) < width else "quote text that holds the delimiter"
             raise PespiceError(
                 f"{self._place(line)}: the row has {len(cells)} values where others have {width}; mend or "
                 f"remove it ({remedy})"

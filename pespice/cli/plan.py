@@ -1,0 +1,117 @@
+"""pespice plan"""
+
+import argparse
+import math
+import os
+import shlex
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from pespice import parallel, values
+from pespice.cli import config, report
+from pespice.cli.failures import UsageError
+from pespice.errors import PespiceError
+from pespice.io.atomic import replacing
+from pespice.limits import PROCESS_BYTES, node_limits, size
+from pespice.options import TABLE, Options, convert, flag_of
+from pespice.run.job import make_job
+from pespice.run.sizing import size_job
+from pespice.run.start import open_inputs
+
+
+def main(given: argparse.Namespace) -> None:
+    source, output, options = config.gather(given)
+    threads = options.threads or 1
+    nodes, ranks = _cluster(given, threads)
+    per_node = -(-ranks // nodes)
+    if source is None:
+        if given.sbatch or options.field or options.randoms is not None:
+            raise UsageError("--sbatch, --field and --randoms need the input too; name it")
+        dim = max(len(options.box or ()), len(options.grid or ()))
+        inputs = open_inputs(
+            np.zeros((1, 2 if dim == 2 or options.angular else 3)),
+            replace(options, columns=None, weight=None),
+        )
+    else:
+        inputs = open_inputs(source, options)
+    job = make_job(inputs, options, parallel.ALONE, ranks=ranks, threads=threads)
+    need = size_job(job)
+    per_rank = PROCESS_BYTES + sum(need.memory.values())
+    seconds = need.seconds(nodes, threads)
+    facts = job.facts()
+    lines = {
+        "grid": " × ".join(map(str, facts["grid"])),
+        "padded grid": " × ".join(map(str, facts["padded_grid"])),
+        "longest lag": f"{max(job.layout.reach)} cells",
+        "cluster": f"{nodes} × {per_node} × {threads} (nodes × ranks × threads)",
+        "memory per rank": size(per_rank),
+        **{f"  {use}": size(count) for use, count in {**need.memory, "libraries": PROCESS_BYTES}.items() if count},
+        "memory per node": size(per_rank * per_node),
+        "memory in all": size(per_rank * ranks),
+        "bytes exchanged": size(need.exchanged),
+        "rough time": _duration(seconds) + (", and the pair counts" if job.count_radius else ""),
+    }
+    print(report.pairs(lines))
+    if ranks > job.layout.modes:
+        print(f"\nOnly {job.layout.modes} ranks get a plane to work on; give the other cores to --threads.")
+    if given.node_memory:
+        limit = convert("node_memory", given.node_memory, values.positive) * 2**30
+        if per_rank * per_node > limit:
+            raise PespiceError(
+                f"the job needs {size(per_rank * per_node)} of memory per node, more than the {size(limit)} of "
+                f"--node-memory; use at least {math.ceil(nodes * per_rank * per_node / limit)} nodes, or a coarser grid"
+            )
+    elif nodes == 1 and per_rank * per_node > (limit := min(node_limits().values())):
+        print(f"\nThat does not fit in the {size(limit)} of this machine; --node-memory gives another node's.")
+    if given.sbatch and source:
+        command = _command(source, output or "result.h5", replace(options, threads=threads), given.overwrite)
+        with replacing(given.sbatch, given.overwrite) as temporary:
+            temporary.write_text(_script(nodes, ranks, threads, per_rank * per_node, seconds, command))
+        print(f"\nwrote {given.sbatch}")
+
+
+def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:
+    """The nodes, and the ranks in all."""
+    nodes = convert("nodes", given.nodes, values.whole(1))
+    if given.ranks and given.ranks_per_node:
+        raise UsageError("--ranks and --ranks-per-node do not go together; leave one out")
+    if given.ranks:
+        return nodes, convert("ranks", given.ranks, values.whole(nodes))
+    per_node = given.ranks_per_node or max(1, (os.cpu_count() or 1) // threads)
+    return nodes, nodes * convert("ranks_per_node", per_node, values.whole(1))
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def _command(source: str, output: str, options: Options, overwrite: bool) -> str:
+    words = [sys.executable, "-m", "pespice", "measure", source, "-o", output, *["--overwrite"] * overwrite]
+    for name, option in TABLE.items():
+        value = getattr(options, name)
+        if value is True:
+            words.append(flag_of(name))
+        elif value != option.default:
+            words += [flag_of(name), ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
+    return shlex.join(words)
+
+
+def _script(nodes: int, ranks: int, threads: int, node_bytes: float, seconds: float, command: str) -> str:
+    """It asks for a quarter more memory than planned, and for three times the time and ten minutes."""
+    return f"""#!/bin/bash
+#SBATCH --job-name=pespice
+#SBATCH --nodes={nodes}
+#SBATCH --ntasks={ranks}
+#SBATCH --ntasks-per-node={-(-ranks // nodes)}
+#SBATCH --cpus-per-task={threads}
+#SBATCH --mem={math.ceil(1.25 * node_bytes / 2**20)}M
+#SBATCH --time={math.ceil(3 * seconds / 60) + 10}
+set -euo pipefail
+
+# Load the site's MPI and FFTW modules here. MPICH takes --mpi=pmi2, and Open MPI --mpi=pmix.
+cd {shlex.quote(os.getcwd())}
+srun --mpi="${{SLURM_MPI_TYPE:-pmi2}}" --cpus-per-task={threads} --kill-on-bad-exit \\
+    {command}
+"""

@@ -1,0 +1,38 @@
+"""pespice power"""
+
+import argparse
+from collections.abc import Collection
+
+from pespice.cli import report
+from pespice.cli.arguments import POWER_OPTIONS
+from pespice.cli.failures import UsageError
+from pespice.io.atomic import check_not_input, check_writable
+from pespice.io.result import is_result
+from pespice.options import BINS, flag_of
+from pespice.result import REBIN_OPTIONS, invert, load
+
+
+def main(given: argparse.Namespace) -> None:
+    check_writable(given.output, given.overwrite)
+    names = (*POWER_OPTIONS, "dim", "columns")
+    options = {name: getattr(given, name) for name in names if getattr(given, name) is not None}
+    if is_result(given.input):
+        saved = load(given.input)
+        options = {
+            name: value
+            for name, value in options.items()
+            if name in REBIN_OPTIONS or str(value) != str(saved.settings.get(name))
+        }
+        _refuse(set(options) - set(REBIN_OPTIONS), "a saved result, which has its own")
+        result = saved.rebin(**options)
+    else:
+        check_not_input(given.output, [given.input])
+        _refuse(set(options) & {*BINS, "pixel_window"} - {"rmax"}, "a table")
+        result = invert(given.input, **options)
+    result.save(given.output, overwrite=given.overwrite)
+    print(report.summary(result, rows=12), f"wrote {given.output}", sep="\n\n")
+
+
+def _refuse(names: Collection[str], what: str) -> None:
+    if names:
+        raise UsageError(f"{flag_of(min(names))} does not apply to {what}; leave it out")

@@ -1,0 +1,1 @@
+"""From the raw sums to ξ, P(k) and their errors. Nothing here knows of MPI."""

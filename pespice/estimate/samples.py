@@ -1,0 +1,45 @@
+"""A statistic and its errors, from the samples of a measurement."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pespice.sums import Sums
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The whole input alone, the whole with jackknife samples, or sub-volumes without a whole."""
+
+    whole: Sums | None
+    pieces: tuple[Sums, ...] = ()
+
+    @property
+    def central(self) -> tuple[Sums, ...]:
+        """The samples whose mean is the result."""
+        return (self.whole,) if self.whole else self.pieces
+
+    def mean(self, statistic: Callable[[Sums], np.ndarray]) -> np.ndarray:
+        return np.mean([statistic(sums) for sums in self.central], axis=0)
+
+    def total(self, statistic: Callable[[Sums], np.ndarray]) -> np.ndarray:
+        return np.sum([statistic(sums) for sums in self.central], axis=0)
+
+    def with_scatter(
+        self, statistic: Callable[[Sums], np.ndarray], *, covariance: bool = True
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """The value, and the fields of `Scatter`: the covariance is that of the value, not of one piece."""
+        if not self.pieces:
+            return self.mean(statistic), {}
+        pieces = np.array([statistic(sums) for sums in self.pieces])
+        count = len(pieces)
+        factor = (count - 1) / count if self.whole else 1 / (count * (count - 1))
+        spread = pieces - pieces.mean(axis=0)
+        flat = spread.reshape(count, spread[0].size)
+        return statistic(self.whole) if self.whole else pieces.mean(axis=0), {
+            "error": np.sqrt(factor * (spread**2).sum(axis=0)),
+            "covariance": factor * flat.T @ flat if covariance else None,
+            "pieces": pieces,
+        }

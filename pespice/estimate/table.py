@@ -1,0 +1,57 @@
+"""P(k) from a table of ξ that was measured elsewhere."""
+
+import numpy as np
+
+from pespice.errors import PespiceError, warn
+from pespice.estimate import scales
+from pespice.io.curves import XiTable
+from pespice.options import Options
+from pespice.power.bands import Bands, Taper, band_centres, window_columns
+from pespice.power.curve import Curve
+from pespice.statistics import Correlation, Estimates, Spectrum
+from pespice.sums import ratio
+
+
+def invert_table(table: XiTable, dim: int, options: Options) -> tuple[Estimates, float]:
+    """The estimates, and the r_max that was used."""
+    known = np.isfinite(table.xi)
+    if known.sum() < 4:
+        raise PespiceError(f"the table has {known.sum()} values of ξ, too few to integrate; it needs four")
+    if not known.all():
+        warn(f"{np.sum(~known)} of {len(known)} bins of ξ are empty, and are stepped over")
+    if table.lo is not None and table.hi is not None:
+        curve = Curve.through_bins(table.lo[known], table.hi[known], table.xi[known], dim)
+        first, last = table.lo[known][0] or table.hi[known][0], table.hi[known][-1]
+    else:
+        assert table.r is not None
+        curve = Curve.through_points(table.r[known], table.xi[known], dim)
+        first, last = curve.r[curve.r > 0][0], curve.r[-1]
+    rmax = float(options.rmax or last)
+    if not first < rmax <= last * (1 + 1e-9):
+        raise PespiceError(f"--rmax {rmax:g} lies outside the table; choose one between {first:g} and {last:g}")
+    supported, limit = min((1 / first, "1 / r_min"), (scales.beam_limit(options), "the beam"))
+    edges = scales.band_edges(options, rmax, supported, scales.DEFAULT_WAVES / rmax, limit)
+    spectrum = scales.no_bands()
+    if edges.size:
+        taper = Taper(options.taper, options.taper_start, rmax)
+        bands = Bands(edges, dim, taper, smoothing=lambda k: scales.beam(k, options))
+        pk = bands.power(curve.split(rmax))
+        share = ratio(bands.of_points(*curve.inside(curve.known_from)), pk)
+        columns = window_columns(edges[-1], rmax)
+        window, _ = bands.window(columns)
+        spectrum = Spectrum(edges, band_centres(edges, dim), pk, columns, window, 0 * window, extrapolated=share)
+    return Estimates(xi=_as_correlation(table, dim), pk=scales.in_user_units(spectrum, options)), rmax
+
+
+def _as_correlation(table: XiTable, dim: int) -> Correlation:
+    """The table in bins that touch: missing rows become empty bins, and points get edges between them."""
+    if table.lo is not None and table.hi is not None:
+        gaps = np.flatnonzero(table.lo[1:] > table.hi[:-1] * (1 + 1e-4)) + 1
+        edges = np.append(np.insert(table.lo, gaps, table.hi[gaps - 1]), table.hi[-1])
+        r, xi = band_centres(edges, dim), np.insert(table.xi, gaps, np.nan)
+    else:
+        assert table.r is not None
+        r, xi = table.r, table.xi
+        edges = np.r_[r[0], (r[1:] + r[:-1]) / 2, r[-1]]
+    unknown = np.full(len(r), np.nan)
+    return Correlation(edges, r, xi, unknown, unknown, np.full(len(r), "table"), np.zeros(len(r), bool))

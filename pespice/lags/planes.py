@@ -1,0 +1,136 @@
+"""The serial work of the pruned transform, a plane at a time. Each thread has one `Workspace`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pespice.lags import kernels
+from pespice.lags.layout import Layout
+from pespice.lags.rows import Cosines, Rows, even
+
+
+def padded_width(count: int) -> int:
+    """A row length that is an odd number of cache lines, so that a column spreads over the cache's sets."""
+    return 8 * (-(-count // 8) | 1)
+
+
+class Workspace(ABC):
+    """The way out, up to the product of the transforms. Subclasses take the way back."""
+
+    def __init__(self, layout: Layout) -> None:
+        nx, ny, _ = layout.mesh.shape
+        px, py, pz = layout.padded
+        self.layout = layout
+        self._planning = layout.real, math.prod(layout.mesh.shape)
+        self._z = Rows("r2c", pz, ny, *self._planning)
+        self._y = Rows("forward", py, nx, *self._planning)
+        self._x = [Rows("forward", px, py, *self._planning) for _ in range(layout.fields)]
+        self._half_done = np.zeros((layout.fields, nx, padded_width(py)), layout.complex)
+        self._scale = 1 / math.prod(layout.padded)
+        self.power = np.zeros((even(py // 2 + 1), px // 2 + 1), layout.real)
+        """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [|k_y|, |k_x|]."""
+        planes = np.concatenate([np.arange(count) for count in np.diff(layout.bounds)])
+        ranks = np.repeat(np.arange(layout.ranks), np.diff(layout.bounds))
+        self._row_of_x = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
+
+    def along_z(self, plane: np.ndarray, out: np.ndarray) -> None:
+        """Transform plane[y, z] into out[k_z, y]."""
+        plan = self._z
+        for start, count in plan.batches(len(plane)):
+            plan.source[:count, : plane.shape[1]] = plane[start : start + count]
+            plan.run()
+            kernels.scatter_columns(plan.target, count, out, start)
+
+    @abstractmethod
+    def correlate(self, fields: Sequence[np.ndarray], kz: int) -> None:
+        """Replace plane `kz` of the first field's rows[x, k_z, y] by its lags, as rows[Δx, k_z, Δy]."""
+
+    @abstractmethod
+    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
+        """Transform modes[k_z, Δy] into a new array [Δy, Δz]."""
+
+    def _spectra(self, fields: Sequence[np.ndarray], kz: int) -> Iterator[tuple[int, int]]:
+        """Transform along y, then yield each batch of k_y once its rows of k_x stand in the x plans."""
+        nx, ny, _ = self.layout.mesh.shape
+        py = self._y.length
+        for rows, half_done in zip(fields, self._half_done, strict=True):
+            for start, count in self._y.batches(nx):
+                kernels.take_rows(rows, self._row_of_x[start : start + count], kz, ny, self._y.source)
+                self._y.run()
+                half_done[start : start + count, :py] = self._y.target[:count]
+        self.power[:] = 0
+        first, second = (self._x[i].target.view(self.layout.real) for i in (0, -1))
+        for start, count in self._x[0].batches(py):
+            for plan, half_done in zip(self._x, self._half_done, strict=True):
+                kernels.gather_columns(half_done, start, count, nx, plan.source)
+                plan.run()
+            kernels.fold_product(first, second, start, count, py, self._scale / 4, self.power)
+            yield start, count
+
+
+class Folded(Workspace):
+    """Averaged over reflections, the power is real and even: the way back is one octant of cosines."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        lx, ly, _ = (even(len(lags)) for lags in layout.lags)
+        px, py, pz = layout.padded
+        self._back_x = Cosines(px, len(self.power), *self._planning)
+        self._back_y = Cosines(py, lx, *self._planning)
+        self._back_z = Cosines(pz, ly, *self._planning)
+        self._along_x = np.zeros((len(self.power), lx), layout.real)
+        self._along_y = np.zeros((lx, len(layout.lags[1])), layout.real)
+
+    def correlate(self, fields: Sequence[np.ndarray], kz: int) -> None:
+        for _ in self._spectra(fields, kz):
+            pass
+        self._back_x.of_rows(self.power, self._along_x)
+        self._back_y.of_columns(self._along_x, self._along_y)
+        lx, ly, _ = (len(lags) for lags in self.layout.lags)
+        fields[0].view(self.layout.real)[:lx, kz, :ly] = self._along_y[:lx]
+
+    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
+        rows = self.layout.rows(dx)
+        out = np.empty((even(rows), len(self.layout.lags[2])), self.layout.real)
+        self._back_z.of_columns(modes.view(self.layout.real), out)
+        return out[:rows]
+
+
+class Unfolded(Workspace):
+    """Every sign of the lags, for the vector ξ and for ratios taken lag by lag under a mask."""
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(layout)
+        lx, ly, _ = (len(lags) for lags in layout.lags)
+        px, py, pz = layout.padded
+        self._back_x = Rows("backward", px, py, *self._planning)
+        self._back_y = Rows("backward", py, lx, *self._planning)
+        self._back_z = Rows("c2r", pz, ly, *self._planning)
+        self._along_x = np.zeros((py, lx), layout.complex)
+
+    def correlate(self, fields: Sequence[np.ndarray], kz: int) -> None:
+        dx, dy, _ = self.layout.lags
+        plan = self._back_x
+        for start, count in self._spectra(fields, kz):
+            np.conjugate(self._x[0].target, out=plan.source)
+            plan.source *= self._scale
+            plan.source *= self._x[-1].target
+            plan.run()
+            self._along_x[start : start + count] = plan.target[:count].take(dx, axis=1)
+        plan = self._back_y
+        for start, count in plan.batches(len(dx)):
+            kernels.gather_columns(self._along_x, start, count, plan.length, plan.source)
+            plan.run()
+            fields[0][start : start + count, kz, : len(dy)] = plan.target[:count].take(dy, axis=1)
+
+    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
+        _, dy, dz = self.layout.lags
+        out = np.empty((len(dy), len(dz)), self.layout.real)
+        plan = self._back_z
+        for start, count in plan.batches(len(dy)):
+            kernels.gather_columns(modes, start, count, self.layout.modes, plan.source)
+            plan.run()
+            out[start : start + count] = plan.target[:count].take(dz, axis=1)
+        return out

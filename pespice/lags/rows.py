@@ -1,0 +1,81 @@
+"""Serial FFTW transforms of a few rows at a time, so that input and output stay in the cache."""
+
+import math
+
+import numpy as np
+
+from pespice.lags import kernels
+
+BATCH_CELLS = 2**15
+"""About how many numbers one plan transforms."""
+
+MEASURE_FROM = 2**22
+"""A grid with fewer cells is done before FFTW could have timed its plans."""
+
+
+class Rows:
+    """One FFTW plan: `run()` transforms the rows of `source` into those of `target`, without scaling."""
+
+    def __init__(self, kind: str, length: int, rows: int, real: np.dtype, cells: int) -> None:
+        """`kind` is forward, backward, r2c or c2r; `rows` are to be done in all, on a grid of `cells`."""
+        from mpi4py_fft import fftw
+
+        self.length = length
+        self.batch = min(rows, max(8, 2 ** round(math.log2(BATCH_CELLS / length))))
+        complex_ = np.result_type(real, np.complex64)
+        full, half = (self.batch, length), (self.batch, length // 2 + 1)
+        source, target, code = {
+            "forward": ((full, complex_), (full, complex_), fftw.FFTW_FORWARD),
+            "backward": ((full, complex_), (full, complex_), fftw.FFTW_BACKWARD),
+            "r2c": ((full, real), (half, complex_), fftw.R2C),
+            "c2r": ((half, complex_), (full, real), fftw.C2R),
+        }[kind]
+        self.source = fftw.aligned(source[0], n=32, dtype=source[1])
+        self.target = fftw.aligned(target[0], n=32, dtype=target[1])
+        # Callers write the zeros of the padding once, so the plan must leave its input alone.
+        flags = (
+            fftw.FFTW_MEASURE if cells >= MEASURE_FROM else fftw.FFTW_ESTIMATE,
+            fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT,
+        )
+        self.run = fftw.get_planned_FFT(self.source, self.target, (1,), code, 1, flags)
+        self.source[:] = 0
+
+    def batches(self, rows: int) -> list[tuple[int, int]]:
+        """The first row and the number of rows of each batch."""
+        return [(start, min(self.batch, rows - start)) for start in range(0, rows, self.batch)]
+
+
+class Cosines:
+    """The Fourier transform of real, even rows, given by their first halves.
+
+    Such a transform is real, so one complex FFT does two rows, as its real and its imaginary part. That is
+    about four times as fast as FFTW's own cosine transform, and it also serves odd lengths.
+    """
+
+    def __init__(self, length: int, rows: int, real: np.dtype, cells: int) -> None:
+        self._plan = Rows("forward", length, -(-rows // 2), real, cells)
+        self._source = self._plan.source.view(real)
+        self._target = self._plan.target.view(real)
+
+    def of_rows(self, halves: np.ndarray, out: np.ndarray) -> None:
+        """Transform the rows of `halves` into the rows of `out`, as many lags as that is wide."""
+        for start, count in self._plan.batches(len(out) // 2):
+            kernels.pair_rows(halves, 2 * start, count, self._source)
+            self._finish(start, count, out)
+
+    def of_columns(self, halves: np.ndarray, out: np.ndarray) -> None:
+        """The same for the columns of `halves`, whose neighbours already lie as complex numbers do."""
+        pairs = halves.view(self._plan.source.dtype)
+        for start, count in self._plan.batches(len(out) // 2):
+            kernels.gather_columns(pairs, start, count, self._plan.length // 2 + 1, self._plan.source)
+            self._finish(start, count, out)
+
+    def _finish(self, start: int, count: int, out: np.ndarray) -> None:
+        kernels.mirror(self._plan.source, count)
+        self._plan.run()
+        kernels.unpair_rows(self._target, count, out, 2 * start)
+
+
+def even(count: int) -> int:
+    """`count`, rounded up to whole pairs of rows."""
+    return count + count % 2

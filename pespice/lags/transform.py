@@ -1,0 +1,169 @@
+"""The pruned slab transform: Σ_x F₁(x) F₂(x + Δ) for short lags Δ, across the ranks.
+
+1. Each rank transforms its x planes along z. Rows of pure padding never exist.
+2. mpi4py-fft's `Transfer` turns them into k_z planes, a batch at a time and in place.
+3. Each k_z plane is padded, transformed, multiplied and transformed back. Only the wanted lags are kept.
+4. `Transfer` brings those to planes of constant Δx, which are inverted along z and handed out one by one.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from pespice import parallel
+from pespice.errors import PespiceError
+from pespice.lags import kernels
+from pespice.lags.layout import Layout
+from pespice.lags.planes import Folded, Unfolded, Workspace
+from pespice.lags.slab import Slab
+from pespice.lags.wisdom import remembered_plans
+from pespice.progress import Progress
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+LOW_MODES = 64
+"""The modes per axis whose power is kept, for the integral constraint."""
+
+
+@dataclass(frozen=True)
+class Lags:
+    """A correlation on its way back from Fourier space."""
+
+    planes: Iterator[tuple[int, np.ndarray]]
+    """Collective. Yields this rank's planes, as Δx and an array [Δy, Δz] at the layout's lags."""
+    norm: float
+    """√(ΣF₁² ΣF₂²): no lag exceeds it, and the rounding noise is in proportion to it."""
+    low_power: np.ndarray
+    """Re(F₁* F₂) of the lowest modes, averaged over signs, as [|k_x|, |k_y|, |k_z|]; in arbitrary units."""
+
+
+class Transform:
+    """Plans and memory for one layout. Fill `slabs`, call `correlate`, and repeat as often as needed."""
+
+    def __init__(self, layout: Layout, comm: Intracomm, progress: Progress) -> None:
+        self.layout, self._comm, self._progress = layout, comm, progress
+        self.slabs = [Slab(layout, comm.rank) for _ in range(layout.fields)]
+        with progress.stage("plan"), remembered_plans(layout, comm):
+            self._spaces = [(Folded if layout.folded else Unfolded)(layout) for _ in range(layout.threads)]
+
+    def correlate(self, name: str) -> Lags:
+        """Collective. Correlate the slabs, which are overwritten. `name` labels the stages."""
+        comm = self._comm
+        products = 0.0
+        if len(self.slabs) == 2:
+            products = sum(map(kernels.overlap, *(slab.planes for slab in self.slabs)))
+        squares = parallel.total(comm, [self._to_kz_planes(slab, name) for slab in self.slabs])
+        zero_lag = float(parallel.total(comm, products) if len(self.slabs) == 2 else squares[0])
+        low_power = self._multiply(name)
+        norm = math.sqrt(squares[0]) * math.sqrt(squares[-1])
+        return Lags(self._to_lag_planes(name, zero_lag, norm), norm, low_power)
+
+    def _to_kz_planes(self, slab: Slab, name: str) -> float:
+        """Steps 1 and 2. Returns this rank's ΣF²."""
+        layout = self.layout
+        squares = 0.0
+
+        def transform(space: Workspace, x: int) -> float:
+            space.along_z(slab.field[x], outgoing[x % layout.batch])
+            return kernels.overlap(slab.planes[x], slab.planes[x])
+
+        with (
+            self._progress.stage(f"{name}: z and exchange", layout.slots) as advance,
+            self._exchange(layout.pitch) as (transfer, outgoing),
+            self._threads() as each,
+        ):
+            for index, slot in enumerate(slab.slots):
+                own = range(len(slab.field))[index * layout.batch : (index + 1) * layout.batch]
+                squares += sum(each(transform, own))
+                transfer.forward(outgoing, slot)
+                advance()
+        return squares
+
+    def _multiply(self, name: str) -> np.ndarray:
+        """Step 3. Returns the power of the lowest modes."""
+        layout = self.layout
+        first = self._comm.rank * layout.modes_per_rank
+        own = range(min(layout.modes_per_rank, layout.modes - first))
+        fields = [slab.rows for slab in self.slabs]
+        low_power = np.zeros([min(LOW_MODES, length // 2 + 1) for length in layout.padded])
+        mx, my, mz = low_power.shape
+
+        def multiply(space: Workspace, kz: int) -> None:
+            space.correlate(fields, kz)
+            if first + kz < mz:
+                low_power[:, :, first + kz] = space.power[:my, :mx].T
+
+        with self._progress.stage(f"{name}: x and y", len(own)) as advance, self._threads() as each:
+            for start in own[:: 4 * layout.threads]:
+                advance(len(each(multiply, own[start : start + 4 * layout.threads])))
+            return parallel.total(self._comm, low_power)
+
+    def _to_lag_planes(self, name: str, zero_lag: float, norm: float) -> Iterator[tuple[int, np.ndarray]]:
+        """Step 4. At the end, the lag Δ = 0 is checked against the direct sum `zero_lag`."""
+        layout, comm = self.layout, self._comm
+        dx, dy, dz = layout.lags
+        width = -(-len(dy) // 2) if layout.folded else len(dy)
+        slots = self.slabs[0].slots[: -(-len(dx) // (comm.size * layout.batch))]
+        found = 0.0
+
+        def invert(space: Workspace, index: int) -> tuple[int, np.ndarray]:
+            return int(dx[index]), space.to_lags(incoming[index % layout.batch], dx[index])
+
+        with (
+            self._progress.stage(f"{name}: back and reduce", len(slots)) as advance,
+            self._exchange(width) as (transfer, incoming),
+            self._threads() as each,
+        ):
+            for index, slot in enumerate(slots):
+                transfer.backward(np.ascontiguousarray(slot[:, :, :width]), incoming)
+                start = (index * comm.size + comm.rank) * layout.batch
+                for lag, plane in each(invert, range(len(dx))[start : start + layout.batch]):
+                    if lag == 0:
+                        found = float(plane[-dy[0], -dz[0]])
+                    yield lag, plane
+                advance()
+        found = float(parallel.total(comm, found))
+        if not abs(found - zero_lag) <= 1e3 * np.finfo(layout.real).eps * norm:
+            raise PespiceError(
+                f"self-check failed: the transform gives {found:.9g} at zero lag, the direct sum "
+                f"{zero_lag:.9g}; run `pespice doctor`, and see that MKL does not stand in for FFTW"
+            )
+
+    @contextmanager
+    def _exchange(self, width: int) -> Iterator[tuple[Any, np.ndarray]]:
+        """A transfer between a batch of own planes [plane, any k_z, width], given too, and a slot."""
+        from mpi4py_fft.pencil import Transfer
+
+        layout = self.layout
+        whole = (layout.ranks * layout.batch, layout.ranks * layout.modes_per_rank, width)
+        by_x, by_kz = (layout.batch, *whole[1:]), (whole[0], layout.modes_per_rank, width)
+        transfer = Transfer(self._comm, whole, layout.complex, by_x, 1, by_kz, 0)
+        try:
+            yield transfer, np.zeros(by_x, layout.complex)
+        finally:
+            transfer.destroy()
+
+    @contextmanager
+    def _threads(self) -> Iterator[Callable[[Callable[[Workspace, int], T], range], list[T]]]:
+        """A function that does `work(workspace, item)` for each item, shared among the threads."""
+        spaces = self._spaces
+
+        def each(work: Callable[[Workspace, int], T], items: range) -> list[T]:
+            def share(thread: int) -> list[T]:
+                return [work(spaces[thread], item) for item in items[thread :: len(spaces)]]
+
+            others = [pool.submit(share, thread) for thread in range(1, len(spaces))]
+            return share(0) + [done for other in others for done in other.result()]
+
+        with ThreadPoolExecutor(len(spaces)) as pool:
+            yield each

@@ -1,0 +1,98 @@
+"""RR(Δ), the correlation of the footprints, held so that DD can be divided by it lag by lag."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice.lags.layout import Layout
+from pespice.lags.transform import LOW_MODES, Lags
+from pespice.mesh.geometry import Mesh, Scheme, in_3d
+from pespice.sums import Modes, bin_sums
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+NOISE = {"single": 2e-6, "double": 1e-13}
+"""RR below this share of its peak is the FFT's rounding noise: such a lag has no pairs."""
+
+
+def remove_self_pairs(plane: np.ndarray, dx: int, amount: float, scheme: Scheme, layout: Layout) -> None:
+    """Subtract what points with Σw² = `amount` add to a plane of lags by pairing with themselves."""
+    if abs(dx) >= len(scheme.self_pairs) or not amount:
+        return
+    shares = []
+    for lags, length in zip((np.array([dx]), *layout.lags[1:]), layout.padded, strict=True):
+        wrapped = np.zeros(length)  # On an axis of one cell, or a tiny periodic one, the overlaps coincide.
+        offsets = np.arange(1 - len(scheme.self_pairs), len(scheme.self_pairs))
+        np.add.at(wrapped, offsets % length, np.take(scheme.self_pairs, abs(offsets)))
+        shares.append(wrapped[lags])
+    plane -= amount * shares[0] * np.outer(shares[1][: len(plane)], shares[2])
+
+
+class CuboidWindow:
+    """The footprint is a product of three profiles, so its correlation is a product too."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._factors = [
+            np.full(len(lags), float(len(profile)))
+            if layout.mesh.periodic
+            else np.array([profile[abs(lag) :] @ profile[: len(profile) - abs(lag)] for lag in lags])
+            for profile, lags in zip(layout.mesh.profiles(), layout.lags, strict=True)
+        ]
+
+    def plane(self, dx: int, scale: float) -> np.ndarray:
+        """`scale` times RR at `dx`, as a new float64 array."""
+        x, y, z = self._factors
+        return np.outer(scale * x[dx - self._layout.lags[0][0]] * y[: self._layout.rows(dx)], z)
+
+
+@dataclass(frozen=True)
+class MeasuredWindow:
+    """This rank's planes of RR, without self-pairs and with exact zeros where there are no pairs."""
+
+    planes: dict[int, np.ndarray]
+    unit: float
+    modes: Modes
+
+    @classmethod
+    def of(cls, lags: Lags, unit: float, self_pairs: float, layout: Layout, comm: Intracomm) -> MeasuredWindow:
+        """Collective. `lags` is the correlation of slabs that hold the footprints over `unit`."""
+        planes = {}
+        for dx, plane in lags.planes:
+            if layout.mesh.scheme:
+                remove_self_pairs(plane, dx, self_pairs / unit, layout.mesh.scheme, layout)
+            plane[abs(plane) < NOISE[layout.precision] * lags.norm] = 0
+            planes[dx] = plane
+        periods = [length * cell for length, cell in zip(layout.padded, layout.cell, strict=True)]
+        power = lags.low_power - self_pairs / unit / np.prod(layout.padded)
+        return cls(planes, unit, _modes(power, periods, layout.padded, layout.mesh.dim))
+
+    def plane(self, dx: int, scale: float) -> np.ndarray:
+        """`scale` times RR at `dx`, as a new float64 array."""
+        return np.multiply(self.planes[dx], scale * self.unit, dtype=np.float64)
+
+
+def cuboid_modes(mesh: Mesh) -> Modes:
+    """The modes of a plain box. The mean of a periodic one is its k = 0 mode alone."""
+    if mesh.periodic:
+        return Modes(np.zeros(1), np.array([1 / mesh.volume]))
+    oversampling = 3
+    squared = np.sinc(np.arange(LOW_MODES) / oversampling) ** 2
+    x, y, z = np.ix_(*in_3d([squared] * mesh.dim, np.ones(1)))
+    return _modes(x * y * z, [oversampling * side for side in in_3d(mesh.box, 1.0)], (0, 0, 0), mesh.dim)
+
+
+def _modes(power: np.ndarray, periods: list[float], lengths: tuple[int, ...], dim: int) -> Modes:
+    """Group an octant of |W_k|², on a periodic grid of `lengths` cells, by |k|."""
+    index = np.ix_(*(np.arange(n) for n in power.shape))
+    k = np.sqrt(sum((2 * np.pi * i / period) ** 2 for i, period in zip(index, periods, strict=True)))
+    weight = power / power[0, 0, 0] / np.prod(periods if dim == 3 else periods[::2])
+    for i, length in zip(index, lengths, strict=True):
+        weight = weight * np.where((i == 0) | (2 * i == length), 1, 2)
+    edges = np.r_[0, np.geomspace(np.pi / max(periods), 2 * k.max() + 2 * np.pi / max(periods), 1024)]
+    count, k_sum, weights = bin_sums(k.ravel(), np.array([np.ones(k.size), k.ravel(), weight.ravel()]), edges)
+    return Modes(k_sum[count > 0] / count[count > 0], weights[count > 0])

@@ -1,0 +1,49 @@
+"""The main entry point. It imports the engine on its first call, so that `import pespice` is instant."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+    from mpi4py.MPI import Intracomm
+
+    from pespice.result import Result
+
+
+def measure(
+    source: Any,
+    *,
+    comm: Intracomm | None = None,
+    output: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    local: bool = False,
+    exclude: Callable[..., np.ndarray] | None = None,
+    **options: Any,
+) -> Result:
+    """Measure the edge-corrected ξ(r) and P(k) of a catalogue or, with `field=`, of a grid.
+
+    Collective over `comm`, by default MPI's world. Every rank gets the result, or the same PespiceError.
+
+    source:   a path, an array, or a mapping of columns. All ranks pass the same, and each reads a share.
+    output:   a file for the result. It is checked before the work, and replaced only with `overwrite`.
+    progress: report the stages on rank 0's stderr.
+    local:    catalogues in memory hold this rank's rows alone.
+    exclude:  exclude(dx, dy[, dz]) takes arrays of lags in cells, and is True for those to leave out.
+    options:  those of `pespice measure`, such as box=420, grid=384, rmax=120, mask=array, periodic=True.
+    """
+    from pespice import parallel
+    from pespice.options import parse
+    from pespice.progress import Progress
+
+    parsed = parse(options)
+    comm = parallel.world() if comm is None else comm
+    from pespice.run.start import run
+
+    shown = Progress(sys.stderr if progress and comm.rank == 0 else None)
+    with parallel.never_hanging(comm):
+        return run(source, parsed, comm, shown, output=output, overwrite=overwrite, exclude=exclude, local=local)

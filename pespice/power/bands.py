@@ -1,0 +1,153 @@
+"""Band powers from a tapered ξ(r), and the window that says what each is an average of."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from pespice.errors import warn
+from pespice.power import ogata
+from pespice.power.ogata import Function
+
+RTOL = 1e-4
+"""The quadrature's tolerance for a measured ξ."""
+
+TAPERS: dict[str, Function] = {
+    "cosine": lambda u: np.cos(np.pi / 2 * u) ** 2,
+    "gaussian": lambda u: np.exp(-8 * u**2),
+    "none": np.ones_like,
+}
+"""The fall from 1 as u goes from 0, where the taper starts, to 1 at r_max."""
+
+
+@dataclass(frozen=True)
+class Taper:
+    kind: str
+    start: float
+    """Where the fall begins, as a share of r_max."""
+    rmax: float
+
+    def __call__(self, r: np.ndarray) -> np.ndarray:
+        u = np.clip((r / self.rmax - self.start) / (1 - self.start), 0, 1)
+        return TAPERS[self.kind](u) * (r < self.rmax)
+
+
+@dataclass(frozen=True)
+class Split:
+    """ξ in two parts: a sum over points near zero, and a smooth function that Ogata's rule can integrate."""
+
+    r: np.ndarray
+    weight: np.ndarray
+    """ξ dV at the points."""
+    outer: Function | None = None
+    knots: int = 0
+    """About how many independent values `outer` has."""
+
+
+def fade(r: np.ndarray, start: float, end: float) -> np.ndarray:
+    """1 up to `start`, then cos² down to 0 at `end`."""
+    return TAPERS["cosine"](np.clip((r - start) / (end - start), 0, 1)) * (r < end)
+
+
+def gauss(edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss–Legendre nodes and weights between neighbouring edges, as [interval, node]."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    half = np.diff(edges)[:, None] / 2
+    return edges[:-1, None] + half * (1 + nodes), half * weights
+
+
+def sphere(r: np.ndarray, dim: int) -> np.ndarray:
+    """dV / dr."""
+    return 2 * (dim - 1) * np.pi * r ** (dim - 1)
+
+
+def band_centres(edges: np.ndarray, dim: int) -> np.ndarray:
+    """The mean of k, or of r, weighted by volume."""
+    return dim / (dim + 1) * np.diff(edges ** (dim + 1)) / np.diff(edges**dim)
+
+
+def window_columns(kmax: float, rmax: float) -> np.ndarray:
+    """The k at which a window samples theory. With ξ cut at r_max it is smooth on the scale π / r_max."""
+    step = np.pi / (8 * rmax)
+    return step * (np.arange(math.ceil((1.3 * kmax + 40 * np.pi / rmax) / step)) + 0.5)
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Means of P_ℓ(k) between `edges`, weighted by k^(D−1)."""
+
+    edges: np.ndarray
+    dim: int
+    taper: Taper
+    ell: int = 0
+    smoothing: Callable[[np.ndarray], np.ndarray] = np.ones_like
+    """The factor by which the power in ξ is too low. It is divided out."""
+
+    def power(self, split: Split) -> np.ndarray:
+        k, averaging = self._samples
+        power = self.of_points(split.r, split.weight)
+        if split.outer is None:
+            return power
+        outer, half = split.outer, self.dim / 2 - 1
+        integrals = [
+            ogata.integrate(
+                lambda x, q=q: outer(x / q) * self.taper(x / q) * x ** (half + 1),  # type: ignore[misc]
+                self.ell + half, reach=q * self.taper.rmax, nodes=max(256, split.knots), rtol=RTOL, floor=RTOL / 10,
+            )
+            for q in k
+        ]  # fmt: skip
+        if failed := [q for q, integral in zip(k, integrals, strict=True) if not integral.converged]:
+            warn(
+                f"Ogata's quadrature did not converge for k from {failed[0]:.3g} to {failed[-1]:.3g}; "
+                "use a smoother --taper, or wider bins of ξ"
+            )
+        values = (2 * np.pi) ** (half + 1) * np.array([i.value for i in integrals]) / k**self.dim
+        return power + (-1) ** (self.ell // 2) * averaging @ values
+
+    def of_points(self, r: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """The bands of Σ weight δ(r), tapered."""
+        k, averaging = self._samples
+        return (-1) ** (self.ell // 2) * averaging @ self._sum_waves(k, r, weight * self.taper(r))
+
+    def window(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix that takes P_ℓ at the evenly spaced `columns` to the bands; and the bands of ξ = 1."""
+        k, averaging = self._samples
+        rmax, step = self.taper.rmax, 2 * columns[0]
+        # Twelve nodes do for fifteen radians of the product of two waves. The taper's start is a kink.
+        panels = np.linspace(0, rmax, math.ceil((columns[-1] + self.edges[-1]) * rmax / 15) + 1)
+        r, dr = (values.ravel() for values in gauss(np.union1d(panels, self.taper.start * rmax), 12))
+        response = self._sum_waves(r, k, averaging.T) * (sphere(r, self.dim) * dr * self.taper(r))[:, None]
+        modes = sphere(columns, self.dim) * step / (2 * np.pi) ** self.dim
+        # Theory is faded out over the last columns, since a hard end would ring.
+        modes *= self.smoothing(columns) * fade(columns, columns[-1] - 15 * np.pi / rmax, columns[-1] + step)
+        return self._sum_waves(columns, r, response).T * modes, response.sum(axis=0)
+
+    @cached_property
+    def _samples(self) -> tuple[np.ndarray, np.ndarray]:
+        """The k at which P is evaluated, enough to follow its waves, and the matrix to the bands."""
+        nodes, weights = [], []
+        for lo, hi in zip(self.edges[:-1], self.edges[1:], strict=True):
+            phase = (hi - lo) * self.taper.rmax
+            panels = math.ceil(phase / 60)
+            k, dk = gauss(np.linspace(lo, hi, panels + 1), 4 + math.ceil(phase / panels / 3))
+            modes = sphere(k, self.dim) * dk
+            nodes.append(k.ravel())
+            weights.append((modes / modes.sum()).ravel())
+        k = np.concatenate(nodes)
+        band = np.repeat(np.arange(len(nodes)), [len(n) for n in nodes])
+        averaging = np.zeros((len(nodes), len(k)))
+        averaging[band, np.arange(len(k))] = np.concatenate(weights) / self.smoothing(k)
+        return k, averaging
+
+    def _sum_waves(self, outer: np.ndarray, inner: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Σⱼ j_ℓ(outer[i] inner[j]) weights[j], or the same with J₀ in 2D, in blocks that fit the cache."""
+        blocks = np.array_split(outer, 1 + len(outer) * len(inner) // 2**16)
+        return np.concatenate([self._wave(np.outer(block, inner)) @ weights for block in blocks])
+
+    def _wave(self, x: np.ndarray) -> np.ndarray:
+        if self.dim == 2:
+            return special.j0(x)
+        return special.spherical_jn(self.ell, x) if self.ell else np.sinc(x / np.pi)

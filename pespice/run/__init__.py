@@ -1,0 +1,1 @@
+"""One measurement under MPI, from the options to the raw sums."""

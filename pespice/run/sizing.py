@@ -1,0 +1,119 @@
+"""The memory, traffic and time that a job will take, from arithmetic alone."""
+
+import math
+import os
+from dataclasses import dataclass
+
+from pespice.io import Table
+from pespice.io.readahead import LARGEST_SLAB, ReadAhead
+from pespice.lags.layout import Layout
+from pespice.lags.shells import FINE_SHELLS, MAX_SHELLS
+from pespice.lags.vector import vector_reach
+from pespice.mesh.catalogue import CHUNK_ROWS
+from pespice.mesh.maps import BLOCK_CELLS, WeightMap
+from pespice.mesh.tracer import coarse_shape
+from pespice.run.job import Job
+
+# The time model, for one core. benchmarks/scaling.py measures the runs that it is fitted to.
+START_SECONDS = 1.2
+FFT_SECONDS = 2.6e-10
+"""Per number transformed and per factor of two in the length of its row, with the copies around it."""
+POINT_SECONDS = 6e-8
+NETWORK_BYTES_PER_SECOND = 1e10
+"""Assumed for one node: 100 Gbit/s."""
+
+PAIR_BYTES = 76
+"""What the pair counter holds per point."""
+
+
+@dataclass(frozen=True)
+class Size:
+    memory: dict[str, float]
+    """Bytes per rank at the peak, by use, without the process itself."""
+    exchanged: float
+    """Bytes that pass between ranks in the transforms, over the whole job."""
+    core_seconds: float
+    """The time of the busiest rank on one core, without start-up and network."""
+
+    def seconds(self, nodes: int, threads: int) -> float:
+        between_nodes = self.exchanged * (1 - 1 / nodes) / nodes
+        return START_SECONDS + self.core_seconds / threads + between_nodes / NETWORK_BYTES_PER_SECOND
+
+
+def size_job(job: Job) -> Size:
+    layout = job.layout
+    plain = not job.regions and not any(item.randoms or item.mask or item.weight_map for item in job.inputs)
+    samples = job.pieces**layout.mesh.dim + job.regions
+    transforms = samples * (1 if plain else 2) - (job.options.rr is not None)
+    points = sum(_rows(catalogue.table) for item in job.inputs for catalogue in item.catalogues)
+    item_bytes, ranks = layout.complex.itemsize, layout.ranks
+    lag_rows = len(layout.lags[0]) * len(layout.lags[1]) / (2 if layout.folded else 1)
+    sent = (layout.fields * layout.mesh.shape[0] * layout.pitch + lag_rows) * layout.modes * item_bytes
+    memory = {
+        "fields": layout.fields * layout.slab_bytes,
+        "work space": _work_bytes(layout),
+        "RR": 0 if plain else _window_bytes(layout),
+        "masks and input": _input_bytes(job),
+        "sums": _sum_bytes(job, samples),
+        "pair counts": PAIR_BYTES * points / ranks / job.pieces**layout.mesh.dim if job.count_radius else 0,
+    }
+    seconds = transforms * _transform_seconds(layout) + samples * POINT_SECONDS * points / ranks
+    return Size(memory, transforms * sent * (1 - 1 / ranks), seconds)
+
+
+def _rows(table: Table) -> float:
+    """About how many rows a table has, where it knows; otherwise from its size, at 24 bytes a row."""
+    return table.length or sum(map(os.path.getsize, table.files)) / 24
+
+
+def _transform_seconds(layout: Layout) -> float:
+    (nx, ny, _), (px, py, pz) = layout.mesh.shape, layout.padded
+    lx, ly, _ = (len(lags) for lags in layout.lags)
+    back = (0.25, 0.5, 0.4) if layout.folded else (1.5, 1.5, 1.0)
+    along_z = (
+        (layout.fields * -(-nx // layout.ranks) * ny + back[2] * -(-lx // layout.ranks) * ly) * pz * math.log2(2 * pz)
+    )
+    along_y = (layout.fields * nx + back[1] * lx) * py * math.log2(2 * py)
+    along_x = (layout.fields + back[0]) * py * px * math.log2(2 * px)
+    return FFT_SECONDS * layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
+
+
+def _work_bytes(layout: Layout) -> float:
+    px, py, _ = layout.padded
+    lx, ly, lz = (len(lags) for lags in layout.lags)
+    planes = (
+        layout.fields * layout.mesh.shape[0] * py
+        + px * py / 8
+        + (lx * py / 4 + lx * ly / 2 if layout.folded else lx * py)
+    )
+    return layout.threads * planes * layout.complex.itemsize + 2 * layout.batch * layout.plane_bytes + 24 * ly * lz
+
+
+def _window_bytes(layout: Layout) -> float:
+    rows = sum(layout.rows(dx) for dx in layout.lags[0])
+    return rows * len(layout.lags[2]) * layout.real.itemsize / layout.ranks
+
+
+def _input_bytes(job: Job) -> float:
+    layout, (nx, ny, nz) = job.layout, job.layout.mesh.shape
+    total = 32 * max(BLOCK_CELLS, ny * nz) if job.options.field else 150 * CHUNK_ROWS
+    for item in job.inputs:
+        total += sum(LARGEST_SLAB for grid in item.grids if isinstance(grid, ReadAhead))
+        if item.randoms:
+            total += (48 if job.regions else 24) * math.prod(coarse_shape(job.mesh))
+        elif item.data and (item.grids or job.regions):
+            cell_bytes = 1 if WeightMap((), item.mask, item.weight_map).compact else layout.real.itemsize
+            copies = 2 if job.regions else 1
+            total += copies * cell_bytes * (-(-nx // layout.ranks) + 2) * (ny + 2) * (nz + 2)
+    return total
+
+
+def _sum_bytes(job: Job, samples: int) -> float:
+    """Rank 0 keeps the sums of every sample."""
+    layout = job.layout
+    shells = min((layout.rmax / min(layout.mesh.cell)) ** 2, math.prod(map(len, layout.lags)))
+    if shells > MAX_SHELLS or max(layout.mesh.cell) > min(layout.mesh.cell) * (1 + 1e-13):
+        shells = min(3 * FINE_SHELLS, math.prod(map(len, layout.lags)))
+    columns = 5 + (1.5 * max(job.sight.ells) + 2 if job.sight else 0)
+    vector = 2 * math.prod(2 * lag + 1 for lag in vector_reach(layout, job.options.vector or 0))
+    return 8 * (shells * columns + vector) * (2 + samples)
