@@ -140,7 +140,6 @@ def test_masked_values_and_none_become_nan():
         (np.zeros((100, 200)), "--field density or --field values"),
         (np.zeros((3, 1000)), "transpose"),
         (np.zeros(10), "a row per object"),
-        (np.zeros((0, 3)), "no rows"),
         (np.zeros((5, 3), complex), "not real numbers"),
         ([[1, 2], [3]], "equal length"),
         ({"x": [1, 2], "y": [1]}, "x has 2, y has 1"),

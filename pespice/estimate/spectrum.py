@@ -7,7 +7,7 @@ import numpy as np
 from pespice.binning import fine_count_edges
 from pespice.errors import warn
 from pespice.estimate import scales
-from pespice.estimate.correlation import bin_counts, bin_shells
+from pespice.estimate.correlation import bin_counts
 from pespice.estimate.samples import Samples
 from pespice.mesh.geometry import SCHEMES
 from pespice.options import Options
@@ -15,8 +15,9 @@ from pespice.power import lattice
 from pespice.power.bands import Bands, Split, Taper, band_centres, fade, window_columns
 from pespice.power.curve import Curve, Cusp
 from pespice.power.multipoles import fitted_multipoles, shell_multipoles
+from pespice.power.ogata import Function
 from pespice.statistics import Spectrum, SpectrumMultipoles
-from pespice.sums import Modes, Sums, ratio
+from pespice.sums import Modes, Shells, Sums, bin_sums, ratio
 
 RANDOM_PAIRS = 200
 """Fine bins are merged until each holds this many pairs of randoms, so that dividing by RR adds no bias."""
@@ -71,20 +72,19 @@ class Inversion:
             return None
         orders = [replace(self._all, edges=self._edges[: self._on_grid + 1], ell=ell) for ell in ells]
         missing = (0, len(self._edges) - 1 - self._on_grid)
-        edges = lattice.half_cell_edges(self._cell, self.rmax)
         shells = self._samples.central[0].shells
         inner = min(self.rmax, lattice.INNER[1] * max(self._cell)) * (1 - 1e-3)
         r, count = lattice.inner_lags(self._cell)
         if shells.lags[shells.r < inner].sum() < 0.99 * count[r < inner].sum():
-            warn("P_ℓ is biased, as the footprint lacks pairs in some directions within ten cells; use finer cells")
+            warn("P_ℓ is biased, as the footprint lacks pairs in some directions within twelve cells; use finer cells")
 
         def power(sums: Sums) -> np.ndarray:
-            per_shell, fitted = shell_multipoles(sums.shells), fitted_multipoles(sums.shells, edges)
-            bin_r = bin_shells(sums.shells, edges, "lags")[1]
+            shells = sums.shells
+            bins = lattice.HalfCells.of(shells.r, shells.lags, self._cell, self.rmax)
+            inner, outer = shell_multipoles(shells), fitted_multipoles(shells, bins.edges)
             bands = [
-                order.power(lattice.split_lattice(sums.shells.r, per_shell[i], bin_r, fitted[i], self._cell))
-                for order in orders
-                for i in [order.ell // 2]
+                order.power(lattice.split_lattice(shells.r, inner[ell // 2], bins.spline(outer[ell // 2]), self._cell))
+                for ell, order in zip(ells, orders, strict=True)
             ]
             return np.pad(bands, ((0, 0), missing), constant_values=np.nan)
 
@@ -105,10 +105,14 @@ class Inversion:
         scheme = SCHEMES[options.assignment or ("ngp" if options.field else "cic")]
         return self._beam(k) * lattice.assignment_window(k, self._cell, scheme.order)
 
+    def _spline(self, shells: Shells) -> Function | None:
+        top, bottom = shells.fraction(self._options.average)
+        bins = lattice.HalfCells.of(shells.r, bottom, self._cell, self.rmax)
+        return bins.spline(ratio(*bin_sums(shells.r, np.array([top, bottom]), bins.edges)))
+
     def _lattice(self, sums: Sums) -> Split:
-        shells, average = sums.shells, self._options.average
-        xi, r, _, _ = bin_shells(shells, lattice.half_cell_edges(self._cell, self.rmax), average)
-        return lattice.split_lattice(shells.r, ratio(*shells.fraction(average)), r, xi, self._cell)
+        per_shell = ratio(*sums.shells.fraction(self._options.average))
+        return lattice.split_lattice(sums.shells.r, per_shell, self._spline(sums.shells), self._cell)
 
     def _joined(self, sums: Sums) -> Split:
         """The counts, handing over to the grid in the last quarter of their range. No window is left in."""
@@ -127,10 +131,7 @@ class Inversion:
         edges = fine[[0, *reversed(kept)]]
         curve = Curve.through_bins(edges[:-1], edges[1:], bin_counts(counts, edges, dim)[0], dim, Cusp())
         near = curve.split(self.rmax)
-        xi, r, _, _ = bin_shells(
-            sums.shells, lattice.half_cell_edges(self._cell, self.rmax, 0.75), self._options.average
-        )
-        counted, gridded = near.outer, lattice.bridged_spline(r, xi)
+        counted, gridded = near.outer, self._spline(sums.shells)
         if radius >= self.rmax or counted is None or gridded is None:
             return near
 
@@ -138,7 +139,7 @@ class Inversion:
             share = fade(r, 0.75 * radius, radius)
             return share * counted(r) + (1 - share) * gridded(r)
 
-        return replace(near, outer=outer, knots=max(near.knots, len(r)))
+        return replace(near, outer=outer, knots=max(near.knots, int(self.rmax / max(self._cell))))
 
 
 def _on_columns(modes: Modes | None, columns: np.ndarray) -> np.ndarray:

@@ -116,9 +116,11 @@ def row_namer(name: str, first: int) -> Callable[[int], str]:
 class ArrayTable(Table):
     """A table stored as arrays that can be read from any row."""
 
+    may_be_empty = False
+
     def __init__(self, name: str, kind: str, fields: dict[str, Field], lengths: dict[str, int]) -> None:
         """`lengths` has the rows of each stored array. They may differ, as long as those in use agree."""
-        if not fields or not any(lengths.values()):
+        if not fields or not (self.may_be_empty or any(lengths.values())):
             raise no_rows(name)
         self.name, self.columns, self.length = name, tuple(fields), max(lengths.values())
         self._kind, self._fields, self._lengths = kind, fields, lengths

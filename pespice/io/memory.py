@@ -12,6 +12,8 @@ from pespice.io.base import Grid, Table
 
 
 class MemoryTable(ArrayTable):
+    may_be_empty = True  # A rank that brings its own rows may have none.
+
     def __init__(self, name: str, fields: dict[str, Field], arrays: dict[str, np.ndarray]) -> None:
         super().__init__(name, "a table", fields, {key: len(array) for key, array in arrays.items()})
         self._arrays = arrays

@@ -48,8 +48,12 @@ class Split:
 
 
 def fade(r: np.ndarray, start: float, end: float) -> np.ndarray:
-    """1 up to `start`, then cos² down to 0 at `end`."""
-    return TAPERS["cosine"](np.clip((r - start) / (end - start), 0, 1)) * (r < end)
+    """1 up to `start`, then down to 0 at `end`, with three continuous derivatives.
+
+    A cos² has one, and the aliases of its kinks put a lattice sum 2% off for a steep spectrum in 2D.
+    """
+    u = np.clip((end - r) / (end - start), 0, 1)
+    return (u * u) ** 2 * (35 + u * (-84 + u * (70 - 20 * u)))
 
 
 def gauss(edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -87,25 +91,41 @@ class Bands:
     """The factor by which the power in ξ is too low. It is divided out."""
 
     def power(self, split: Split) -> np.ndarray:
-        k, averaging = self._samples
         power = self.of_points(split.r, split.weight)
-        if split.outer is None:
+        outer, rmax = split.outer, self.taper.rmax
+        if outer is None:
             return power
-        outer, half = split.outer, self.dim / 2 - 1
-        integrals = [
-            ogata.integrate(
-                lambda x, q=q: outer(x / q) * self.taper(x / q) * x ** (half + 1),  # type: ignore[misc]
-                self.ell + half, reach=q * self.taper.rmax, nodes=max(256, split.knots), rtol=RTOL, floor=RTOL / 10,
+        if self.taper.kind == "cosine":
+            return power + self._of_function(lambda r: outer(r) * self.taper(r), split.knots)
+        # The other tapers end in a step, on which Ogata's rule converges slowly. Gauss's takes the last tenth.
+        panels = math.ceil(max(split.knots, self.edges[-1] * rmax / 4) / 5) + 4
+        r, dr = (values.ravel() for values in gauss(np.linspace(0.9 * rmax, rmax, panels + 1), 4))
+        power += self.of_points(r, outer(r) * (1 - fade(r, 0.9 * rmax, rmax)) * sphere(r, self.dim) * dr)
+        return power + self._of_function(lambda r: outer(r) * self.taper(r) * fade(r, 0.9 * rmax, rmax), split.knots)
+
+    def _of_function(self, xi: Function, knots: int) -> np.ndarray:
+        """The bands of a ξ that goes smoothly to zero at r_max."""
+        k, averaging = self._samples
+        half = self.dim / 2 - 1
+
+        def transform(k: float) -> ogata.Integral:
+            return ogata.integrate(
+                lambda x: xi(x / k) * x ** (half + 1),
+                self.ell + half,
+                reach=k * self.taper.rmax,
+                nodes=max(256, knots),
+                rtol=RTOL,
+                floor=RTOL / 10,
             )
-            for q in k
-        ]  # fmt: skip
+
+        integrals = [transform(q) for q in k]
         if failed := [q for q, integral in zip(k, integrals, strict=True) if not integral.converged]:
             warn(
                 f"Ogata's quadrature did not converge for k from {failed[0]:.3g} to {failed[-1]:.3g}; "
                 "use a smoother --taper, or wider bins of ξ"
             )
         values = (2 * np.pi) ** (half + 1) * np.array([i.value for i in integrals]) / k**self.dim
-        return power + (-1) ** (self.ell // 2) * averaging @ values
+        return (-1) ** (self.ell // 2) * averaging @ values
 
     def of_points(self, r: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """The bands of Σ weight δ(r), tapered."""

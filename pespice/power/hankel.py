@@ -37,13 +37,11 @@ def hankel_transform(
         sums = [_checked(f, x[:m] / q) @ (x * weights)[:m] for q, m in zip(k.flat, kept, strict=True)]
         return np.reshape(sums, k.shape) / k**2
     reach = _support(f, k, cutoff) if k.size else np.inf
-    integrals = [
-        ogata.integrate(
-            lambda x, q=q: x * _checked(f, x / q),  # type: ignore[misc]
-            nu, reach=q * reach, nodes=256, rtol=rtol, floor=1e-14,
-        )
-        for q in k.flat
-    ]  # fmt: skip
+
+    def transform(k: float) -> ogata.Integral:
+        return ogata.integrate(lambda x: x * _checked(f, x / k), nu, reach=k * reach, nodes=256, rtol=rtol, floor=1e-14)
+
+    integrals = [transform(q) for q in k.flat]
     failed = [(i.error / abs(i.value or np.nan), q) for i, q in zip(integrals, k.flat, strict=True) if not i.converged]
     if failed:
         error, worst = max(failed)

@@ -5,46 +5,56 @@ So the inner lags are summed exactly, and only the smooth outer part is splined.
 """
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from pespice.power.bands import Split, fade, gauss
 from pespice.power.ogata import Function
-from pespice.sums import Shells, bin_sums
+from pespice.sums import Shells, bin_sums, ratio
 
-INNER = (5.0, 10.0)
+INNER = (4.0, 12.0)
 """The exact sum hands over to the spline between these lengths, in cells."""
 
 
-def half_cell_edges(cell: tuple[float, ...], rmax: float, first: float = INNER[0] - 1.25) -> np.ndarray:
-    """The bins of the outer part. They start a little before it, so that the spline's end is not used."""
-    edges = np.arange(first, rmax / max(cell) - 0.25, 0.5) * max(cell)
-    return np.append(edges, rmax)
+@dataclass(frozen=True)
+class HalfCells:
+    """The bins of the outer part, and where in them the lags lie."""
+
+    edges: np.ndarray
+    r: np.ndarray
+    variance: np.ndarray
+
+    @classmethod
+    def of(cls, r: np.ndarray, weight: np.ndarray, cell: tuple[float, ...], rmax: float) -> "HalfCells":
+        """For shells at `r` that enter their bin's mean with `weight`."""
+        edges = np.append(np.arange(0.75, rmax / max(cell) - 0.25, 0.5) * max(cell), rmax)
+        total, first, second = bin_sums(r, weight * r ** np.arange(3)[:, None], edges)
+        return cls(edges, ratio(first, total), ratio(second, total) - ratio(first, total) ** 2)
+
+    def spline(self, xi: np.ndarray) -> Function | None:
+        """A cubic spline whose means over the bins are `xi`. NaN, for no pairs, is stepped over."""
+        known = np.flatnonzero(np.isfinite(xi))
+        if len(known) < 2:
+            return None
+        # A cubic would swing wide across a gap, so straight lines fill those.
+        knots = np.interp(np.arange(known[0], known[-1] + 1), known, self.r[known])
+        means, variance = (np.interp(knots, self.r[known], values[known]) for values in (xi, self.variance))
+        # A bin's mean exceeds the value at its centre by ξ″ var(r) / 2, which shows in a steep spectrum.
+        spline = CubicSpline(knots, means - CubicSpline(knots, means)(knots, 2) * variance / 2)
+        return lambda r: spline(r.clip(knots[0], knots[-1]))
 
 
-def split_lattice(
-    shell_r: np.ndarray, shell_xi: np.ndarray, bin_r: np.ndarray, bin_xi: np.ndarray, cell: tuple[float, ...]
-) -> Split:
-    """Join ξ per shell, for the inner part, with ξ in half-cell bins. NaN, for no pairs, is stepped over."""
+def split_lattice(shell_r: np.ndarray, shell_xi: np.ndarray, outer: Function | None, cell: tuple[float, ...]) -> Split:
+    """Join ξ per shell, for the inner part, with the spline for the outer part."""
     start, end = (cells * max(cell) for cells in INNER)
     r, count = inner_lags(cell)
     known = np.isfinite(shell_xi)
     weight = np.interp(r, shell_r[known], shell_xi[known]) * count * np.prod(cell) * fade(r, start, end)
-    spline = bridged_spline(bin_r, bin_xi)
-    if spline is None:  # The lags end about where the hand-over begins.
+    if outer is None:
         return Split(r, weight)
-    return Split(r, weight, lambda r: spline(r) * (1 - fade(r, start, end)), len(bin_r))
-
-
-def bridged_spline(r: np.ndarray, xi: np.ndarray) -> Function | None:
-    """A cubic spline through even bins. It would swing wide across a gap, so straight lines fill those."""
-    known = np.flatnonzero(np.isfinite(xi))
-    if len(known) < 2:
-        return None
-    knots = np.interp(np.arange(known[0], known[-1] + 1), known, r[known])
-    spline = CubicSpline(knots, np.interp(knots, r[known], xi[known]))
-    return lambda r: spline(r.clip(knots[0], knots[-1]))
+    return Split(r, weight, lambda r: outer(r) * (1 - fade(r, start, end)), int(shell_r[-1] / max(cell)))
 
 
 def inner_lags(cell: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:

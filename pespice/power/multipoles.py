@@ -15,7 +15,9 @@ def _legendre_sums(shells: Shells) -> tuple[np.ndarray, np.ndarray]:
     for i in range(count):
         coefficients[i, : i + 1] = legendre.leg2poly([0] * 2 * i + [1])[::2]
     products = np.array([[np.convolve(a, b) for b in coefficients] for a in coefficients])
-    return products @ shells.mu_powers, coefficients @ shells.xi_mu_powers
+    gram = products @ shells.mu_powers
+    gram[1:, 1:, shells.r == 0] = 0  # Zero lag has no direction, and says nothing of the higher orders.
+    return gram, coefficients @ shells.xi_mu_powers
 
 
 def shell_multipoles(shells: Shells) -> np.ndarray:

@@ -35,7 +35,7 @@ def bessel_zeros(nu: float, count: int) -> np.ndarray:
     beta, mu = np.pi * (np.arange(1, count + 1) + nu / 2 - 0.25), 4 * nu**2
     zeros = beta - (mu - 1) / (8 * beta) - 4 * (mu - 1) * (7 * mu - 31) / (3 * (8 * beta) ** 3)
     if nu != 0.5:
-        for head in [zeros[:20]] * 6 + [zeros[:2000]]:
+        for head in [zeros[:20]] * 5 + [zeros[:2000]] * 2:
             head -= special.jv(nu, head) / special.jvp(nu, head)
     return zeros
 
