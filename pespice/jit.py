@@ -2,6 +2,7 @@
 
 import contextlib
 import fcntl
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,22 +19,27 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return cast(Function, numba.njit(**options)(function))
-    _save_under_lock(compiled._cache)
+    if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
+        cache.load_overload = _locked(cache.load_overload, cache.cache_path, fcntl.LOCK_SH)
+        cache.save_overload = _locked(cache.save_overload, cache.cache_path, fcntl.LOCK_EX)
     return cast(Function, compiled)
 
 
-def _save_under_lock(cache: Any) -> None:
-    """Let one process at a time add to a kernel's cache.
+def _locked(access: Callable[..., Any], folder: str, mode: int) -> Callable[..., Any]:
+    """A load from the cache or a save to it, under a lock. If it cannot go ahead, the kernel is just compiled.
 
-    numba numbers its cache files from an index that it reads without a lock, so two processes that save
-    different signatures at once can pick the same file. A save that cannot go ahead is skipped.
+    numba numbers its files from an index that it reads without a lock, so two processes that save different
+    signatures at once can pick the same file. It also writes the index first, so a load can meet a stale file.
     """
-    save = cache.save_overload
 
-    def locked_save(signature: Any, code: Any) -> None:
-        with contextlib.suppress(OSError), (Path(cache.cache_path) / "kernels.lock").open("w") as lock:
+    def locked(*arguments: Any) -> Any:
+        with (
+            contextlib.suppress(OSError, EOFError, pickle.UnpicklingError),
+            Path(folder, "kernels.lock").open("a+") as lock,
+        ):
             with contextlib.suppress(OSError):  # Some cluster file systems have no locks.
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            save(signature, code)
+                fcntl.flock(lock, mode)
+            return access(*arguments)
+        return None
 
-    cache.save_overload = locked_save
+    return locked

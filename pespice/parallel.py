@@ -23,6 +23,7 @@ MESSAGE_BYTES = 2**26
 def world() -> Intracomm:
     """Start MPI and return its world, or say how to get an MPI library."""
     try:
+        launcher.start_mpi()
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         raise PespiceError(

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
+from pespice import launcher
+
 LOG_INTERVAL = 30.0
 """Seconds between the lines that a long stage writes to a log."""
 
@@ -17,6 +19,7 @@ class Progress:
         self.prefix = ""
         """Stands before the name of each stage, such as "piece 3 of 8, "."""
         self._stream = stream
+        self._bars = stream is not None and launcher.on_terminal(stream)
         self._start = time.monotonic()
 
     def note(self, text: str) -> None:
@@ -27,11 +30,14 @@ class Progress:
     def stage(self, name: str, steps: int | None = None) -> Iterator[Callable[..., object]]:
         """Time a block. It gets a function to call after each step, or with a number of steps."""
         start = time.monotonic()
-        if self._stream and self._stream.isatty():
+        if self._bars:
             from tqdm import tqdm
 
             shape = "{desc:34} {percentage:3.0f}% {bar} {elapsed}<{remaining}" if steps else "{desc} …"
-            with tqdm(desc=self.prefix + name, total=steps, file=self._stream, leave=False, bar_format=shape) as bar:
+            # A rank cannot learn the terminal's width through mpirun, and a line that wraps cannot be redrawn.
+            with tqdm(
+                desc=self.prefix + name, total=steps, file=self._stream, leave=False, bar_format=shape, ncols=79, nrows=9
+            ) as bar:
                 yield bar.update
         else:
             yield self._logger(self.prefix + name, steps)

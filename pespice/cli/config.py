@@ -13,13 +13,21 @@ from pespice.options import BINS, TABLE, Options
 
 KEYS = ("input", "output", *TABLE)
 
+_ALTERNATIVES = (
+    ({"edges"}, set(BINS) - {"edges"}),
+    ({"grid"}, {"cell"}),
+    ({"subvolumes"}, {"jackknife"}),
+    ({"fkp"}, {"j3"}),
+    ({"rr"}, {"save_rr"}),
+)
+
 
 def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
     """The input, the output and the options, from the command line and its --config."""
     typed = {name: getattr(given, name) for name in KEYS if getattr(given, name) is not None}
     saved = read(given.config) if given.config else {}
     # A typed option also overrides the file's other way of saying the same thing.
-    for one, other in (({"edges"}, set(BINS) - {"edges"}), ({"grid"}, {"cell"})):
+    for one, other in _ALTERNATIVES:
         for dropped, kept in ((one, other), (other, one)):
             if kept & set(typed):
                 saved = {name: value for name, value in saved.items() if name not in dropped}
@@ -45,8 +53,8 @@ def read(path: str) -> dict[str, Any]:
         if len(options) < len(table):
             raise PespiceError("an option stands twice, with - and with _; keep one")
         option_table.check_names(options, KEYS)
-        for name in set(options) & set(TABLE):
-            option_table.convert(name, options[name], values.path if name in option_table.SOURCES else None)
+        for name, value in options.items():
+            option_table.convert(name, value, values.path if name in (*KEYS[:2], *option_table.SOURCES) else None)
     except PespiceError as error:
         raise PespiceError(f"{path}: {error}") from None
     return options

@@ -3,16 +3,21 @@
 import os
 import signal
 import sys
+import threading
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pespice import launcher
 from pespice.errors import PespiceError, PespiceWarning
 
 FAILED, BAD_USAGE = 1, 2
+
+GRACE_SECONDS = 5.0
+"""How long a rank that was told to stop may take to notice it and tidy up."""
 
 
 class UsageError(PespiceError):
@@ -26,11 +31,10 @@ class _Stopped(BaseException):
 def reported(command: Callable[[], object]) -> int:
     """Run a command, and return its exit code."""
     _show_warnings_plainly()
-    if launcher.launch().rank == 0:  # The rank that writes. The others just die, even inside an MPI call.
-        signal.signal(signal.SIGTERM, _stop)
     try:
-        command()
-        sys.stdout.flush()
+        with _stoppable():
+            command()
+            sys.stdout.flush()
     except PespiceError as error:
         return _refuse(str(error), BAD_USAGE if isinstance(error, UsageError) else FAILED)
     except BrokenPipeError:  # As in `pespice show | head`.
@@ -51,8 +55,8 @@ def _refuse(message: str, code: int) -> int:
     """End a job in which every rank should have met the same error. Only the first speaks."""
     if not _all_arrive():
         return _abort(message, code)
-    if (_world_rank() if _world() else launcher.launch().rank) == 0:
-        print(f"pespice: error: {message}", file=sys.stderr, flush=True)
+    if _rank() == 0:
+        _say(f"error: {message}")
     elif not _world():  # A launcher may kill all tasks when one fails. Under MPI, they leave together.
         time.sleep(2)
     return code
@@ -71,14 +75,19 @@ def _all_arrive() -> bool:
 
 def _abort(message: str, code: int) -> int:
     """End a job whose other ranks may know of nothing. If several fail alike, the first to speak ends the rest."""
-    world, rank = _world(), _world_rank()
+    world, rank = _world(), _rank()
     time.sleep(0.5 * min(rank.bit_length(), 8))
-    print(f"pespice: error{f' on rank {rank}' if world else ''}: {message}", file=sys.stderr, flush=True)
+    _say(f"error on rank {rank}: {message}" if world else f"error: {message}")
     if world:
         time.sleep(0.1)  # The launcher forwards the message before it is told to stop.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI would add words of its own.
         world.Abort(code)
     return code
+
+
+def _say(message: str) -> None:
+    wipe = "\r\033[K" if launcher.on_terminal(sys.stderr) else ""  # A progress bar may stand on the line.
+    print(f"{wipe}pespice: {message}\n", end="", file=sys.stderr, flush=True)  # One write, so that it stays one line.
 
 
 def _world() -> Any:
@@ -87,12 +96,42 @@ def _world() -> Any:
     return mpi.COMM_WORLD if mpi and mpi.Is_initialized() and mpi.COMM_WORLD.size > 1 else None
 
 
-def _world_rank() -> int:
-    return world.rank if (world := _world()) else 0
+def _rank() -> int:
+    return world.rank if (world := _world()) else launcher.launch().rank
 
 
-def _stop(number: int, frame: object) -> None:
-    raise _Stopped
+@contextmanager
+def _stoppable() -> Iterator[None]:
+    """Turn SIGTERM into an exception, on every rank: one that died at once would get rank 0 killed as it tidies up.
+
+    Python runs no handler during an MPI call, which may never return. So a thread hears of the signal too, and
+    ends a process that is still in the block after GRACE_SECONDS.
+    """
+    reader, writer = os.pipe()
+    left = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A launcher may pass on a signal that the rank also got.
+        raise _Stopped
+
+    def watch() -> None:
+        with open(reader, "rb", buffering=0) as numbers:
+            while number := numbers.read(1):
+                if number[0] in (signal.SIGTERM, signal.SIGINT) and not left.wait(GRACE_SECONDS):
+                    os.write(2, f"pespice: error: stopped by {signal.Signals(number[0]).name}\n".encode())
+                    os._exit(128 + number[0])
+
+    os.set_blocking(writer, False)
+    threading.Thread(target=watch, daemon=True).start()
+    usual_wakeup, usual_handler = signal.set_wakeup_fd(writer), signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        left.set()
+        signal.set_wakeup_fd(usual_wakeup)
+        os.close(writer)
+        if signal.getsignal(signal.SIGTERM) is stop:
+            signal.signal(signal.SIGTERM, usual_handler)
 
 
 def _show_warnings_plainly() -> None:
@@ -104,7 +143,6 @@ def _show_warnings_plainly() -> None:
             usual(message, category, *arguments, **options)
         elif str(message) not in shown:
             shown.add(str(message))
-            wipe = "\r\033[K" if sys.stderr.isatty() else ""  # A progress bar may stand on the line.
-            print(f"{wipe}pespice: warning: {message}", file=sys.stderr, flush=True)
+            _say(f"warning: {message}")
 
     warnings.showwarning = show

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice import parallel, values
+from pespice import launcher, parallel, values
 from pespice.cli import config, report
 from pespice.cli.failures import UsageError
 from pespice.errors import PespiceError
-from pespice.io.atomic import replacing
+from pespice.io.atomic import check_not_input, replacing
 from pespice.limits import PROCESS_BYTES, node_limits, size
 from pespice.options import TABLE, Options, convert, flag_of
 from pespice.run.job import make_job
@@ -67,6 +67,7 @@ def main(given: argparse.Namespace) -> None:
         print(f"\nThat does not fit in the {size(limit)} of this machine; --node-memory gives another node's.")
     if given.sbatch and source:
         command = _command(source, output or "result.h5", replace(options, threads=threads), given.overwrite)
+        check_not_input(given.sbatch, filter(None, (source, output, given.config)))
         with replacing(given.sbatch, given.overwrite) as temporary:
             temporary.write_text(_script(nodes, ranks, threads, per_rank * per_node, seconds, command))
         print(f"\nwrote {given.sbatch}")
@@ -79,7 +80,7 @@ def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:
         raise UsageError("--ranks and --ranks-per-node do not go together; leave one out")
     if given.ranks:
         return nodes, convert("ranks", given.ranks, values.whole(nodes))
-    per_node = given.ranks_per_node or max(1, (os.cpu_count() or 1) // threads)
+    per_node = given.ranks_per_node or max(1, launcher.cores() // threads)
     return nodes, nodes * convert("ranks_per_node", per_node, values.whole(1))
 
 
@@ -88,7 +89,8 @@ def _duration(seconds: float) -> str:
 
 
 def _command(source: str, output: str, options: Options, overwrite: bool) -> str:
-    words = [sys.executable, "-m", "pespice", "measure", source, "-o", output, *["--overwrite"] * overwrite]
+    # With -P, a folder named pespice in the working directory cannot stand in for the package.
+    words = [sys.executable, "-P", "-m", "pespice", "measure", source, "-o", output, *["--overwrite"] * overwrite]
     for name, option in TABLE.items():
         value = getattr(options, name)
         if value is True:
@@ -110,7 +112,7 @@ def _script(nodes: int, ranks: int, threads: int, node_bytes: float, seconds: fl
 #SBATCH --time={math.ceil(3 * seconds / 60) + 10}
 set -euo pipefail
 
-# Load the site's MPI and FFTW modules here. MPICH takes --mpi=pmi2, and Open MPI --mpi=pmix.
+# Load the site's MPI and FFTW modules here. For Open MPI, also export SLURM_MPI_TYPE=pmix.
 cd {shlex.quote(os.getcwd())}
 srun --mpi="${{SLURM_MPI_TYPE:-pmi2}}" --cpus-per-task={threads} --kill-on-bad-exit \\
     {command}

@@ -61,7 +61,8 @@ def _check_free(target: Path, overwrite: bool) -> None:
 
 
 def _temporary(target: Path) -> Path:
-    return target.resolve().with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    """Beside the target, so that it can be renamed; and within the 255 bytes of a name, in any script."""
+    return target.resolve().with_name(f".{target.name[:50]}.{secrets.token_hex(4)}.partial")
 
 
 def _unwritable(target: Path, error: OSError) -> PespiceError:

@@ -29,6 +29,9 @@ T = TypeVar("T")
 
 BLOCK_BYTES = 2**24
 
+SUFFIX = ".pespice-stage"
+"""Stages are HDF5 files. They bear a name that no file of the user's has, since stale ones are deleted."""
+
 
 class Checkpoint:
     """Without a folder it keeps nothing. Every method is collective."""
@@ -36,14 +39,14 @@ class Checkpoint:
     def __init__(self, job: Job, comm: Intracomm, progress: Progress) -> None:
         self._comm, self._progress = comm, progress
         self.folder = Path(job.options.checkpoint) if job.options.checkpoint else None
-        if self.folder:
+        if folder := self.folder:
             with progress.stage("check the checkpoint"):
                 identity = _identity(job, comm)
-                parallel.on_root(comm, lambda: _claim(Path(str(self.folder)), identity))
+                parallel.on_root(comm, lambda: _claim(folder, identity))
 
     def path(self, name: str) -> Path:
         assert self.folder is not None
-        return self.folder / f"stage-{name}.h5"
+        return self.folder / f"{name}{SUFFIX}"
 
     def stage(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
         """The stage's value from the folder; or else from `compute`, which is collective, and then saved."""
@@ -61,23 +64,23 @@ class Checkpoint:
 
 def _read(path: Path, kind: type[T]) -> T | None:
     """A stage that is missing or damaged is done again."""
-    with suppress(OSError, KeyError, TypeError, RuntimeError), h5py.File(path, locking=False) as file:
+    with suppress(OSError, KeyError, TypeError, ValueError, RuntimeError), h5py.File(path, locking=False) as file:
         return groups.read_fields(file, kind)
     return None
 
 
 def _claim(folder: Path, identity: dict[str, Any]) -> None:
     """Make the folder this run's, or check that it is."""
-    manifest = folder / "checkpoint.json"
+    manifest = folder / "pespice-checkpoint.json"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         check_writable(manifest, overwrite=True)
-        for leftover in folder.glob(".stage-*.partial"):
+        for leftover in folder.glob(f".*{SUFFIX}.*.partial"):
             leftover.unlink()
         try:
-            saved = json.loads(manifest.read_text())
-        except (FileNotFoundError, ValueError):
-            for orphan in folder.glob("stage-*.h5"):  # Nothing says whose these are, so none can be used.
+            saved = dict(json.loads(manifest.read_text()))
+        except (FileNotFoundError, TypeError, ValueError):
+            for orphan in folder.glob(f"*{SUFFIX}"):  # Nothing says whose these are, so none can be used.
                 orphan.unlink()
             with replacing(manifest, overwrite=True) as temporary:
                 temporary.write_text(json.dumps(identity, indent=1))
