@@ -172,6 +172,12 @@ def test_a_ratio_beyond_the_frame_is_marked():
     assert list(line(panel(figure, "xi ratio"), "off the scale")[0]) == [first.xi.r[7]]
 
 
+def test_the_ratio_of_a_biased_tracer_is_within_the_frame():
+    axes = panel(table(6).plot(theory=power, panels="xi"), "xi ratio")
+    assert axes.get_ylim()[0] < 1 < 6 < axes.get_ylim()[1] < 8
+    assert "off the scale" not in [line.get_label() for line in axes.lines]
+
+
 def test_the_pseudo_spectrum_is_drawn_on_request(box):
     axes = box.plot(panels="pk", pseudo=True).axes[0]
     np.testing.assert_allclose(line(axes, "pseudo-spectrum"), [box.pk.k, box.pk.pseudo])

@@ -130,12 +130,19 @@ def _fit_x(axes: Axes, series: Sequence[Points]) -> tuple[float, float]:
 
 
 def _fit_ratios(axes: Axes, ratios: Sequence[Points]) -> None:
-    """A range about 1 that fits most values, so that one where the reference crosses zero does not hide the rest."""
-    reach = np.concatenate([abs(p.y - 1) + (0 if p.error is None else np.nan_to_num(p.error)) for p in ratios])
-    reach = reach[np.isfinite(reach) & (reach > 1e-12)]
-    half = np.clip(min(1.15 * reach.max(), 2 * np.quantile(reach, 0.7)), 0.005, 1.1) if reach.size else 0.1
-    axes.set_ylim(1 - half, 1 + half)
+    """A range that holds 1 and most values. The few where the reference crosses zero must not hide the rest."""
+    y = np.concatenate([points.y for points in ratios])
+    error = np.nan_to_num(np.concatenate([0 * p.y if p.error is None else p.error for p in ratios]))
+    telling = np.isfinite(y) & (abs(y - 1) + error > 1e-12)
+    y, error = (y[telling], error[telling]) if telling.any() else (np.ones(1), np.array([0.05]))
+    lower, middle, upper = np.quantile(y, (0.25, 0.5, 0.75))
+    reach = 1.5 * (upper - lower) + 3 * np.quantile(error, 0.7)
+    low = min(1, max((y - error).min(), lower - reach, 2 * min(middle, 0)))
+    high = max(1, min((y + error).max(), upper + reach, 2 * max(middle, 1)))
+    margin = max(0.1 * (high - low), 0.002)
+    axes.set_ylim(low - margin, high + margin)
     axes.axhline(1, color="0.15", linewidth=0.8)
+    axes.locator_params(axis="y", nbins=5, steps=(1, 2, 5, 10))
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
