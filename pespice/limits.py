@@ -37,9 +37,8 @@ def node_limits(resident: float = 0) -> dict[str, float]:
     limits = {"the node has free": psutil.virtual_memory().available + resident}
     if cgroup := list(_cgroup_limits()):
         limits["its cgroup allows"] = min(cgroup)
-    per_cpu = _whole("SLURM_MEM_PER_CPU") * _whole("SLURM_CPUS_ON_NODE")
-    if megabytes := _whole("SLURM_MEM_PER_NODE") or per_cpu:
-        limits["SLURM granted (--mem)"] = megabytes * 2**20
+    if (granted := _slurm_limit()) > 0:
+        limits["SLURM granted (--mem)"] = granted
     return limits
 
 
@@ -64,6 +63,17 @@ def require_memory(comm: Intracomm, more: float, what: str, remedy: str) -> None
                 f"{what} needs {size(held.vms + more)} of memory per rank, more than the {size(address_space)} "
                 f"that `ulimit -v` allows; {remedy}"
             )
+
+
+def _slurm_limit() -> int:
+    """In bytes; zero or less if there is none."""
+    if "SLURM_MEM_PER_NODE" in os.environ:
+        return _whole("SLURM_MEM_PER_NODE") * 2**20
+    if "SLURM_MEM_PER_CPU" in os.environ:
+        return _whole("SLURM_MEM_PER_CPU") * _whole("SLURM_CPUS_ON_NODE") * 2**20
+    # An srun outside any allocation sets neither variable, but gives its tasks the node's grant as `ulimit -m`.
+    resident = resource.getrlimit(resource.RLIMIT_RSS)[0]
+    return resident if "SLURM_JOB_ID" in os.environ and resident != resource.RLIM_INFINITY else 0
 
 
 def _whole(variable: str) -> int:

@@ -36,7 +36,13 @@ class Progress:
             shape = "{desc:34} {percentage:3.0f}% {bar} {elapsed}<{remaining}" if steps else "{desc} …"
             # A rank cannot learn the terminal's width through mpirun, and a line that wraps cannot be redrawn.
             with tqdm(
-                desc=self.prefix + name, total=steps, file=self._stream, leave=False, bar_format=shape, ncols=79, nrows=9
+                desc=self.prefix + name,
+                total=steps,
+                file=self._stream,
+                leave=False,
+                bar_format=shape,
+                ncols=79,
+                nrows=9,
             ) as bar:
                 yield bar.update
         else:

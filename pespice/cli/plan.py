@@ -16,7 +16,7 @@ from pespice.errors import PespiceError
 from pespice.io.atomic import check_not_input, replacing
 from pespice.limits import PROCESS_BYTES, node_limits, size
 from pespice.options import TABLE, Options, convert, flag_of
-from pespice.run.job import make_job
+from pespice.run.job import Job, make_job
 from pespice.run.sizing import size_job
 from pespice.run.start import open_inputs
 
@@ -59,9 +59,11 @@ def main(given: argparse.Namespace) -> None:
     if given.node_memory:
         limit = convert("node_memory", given.node_memory, values.positive) * 2**30
         if per_rank * per_node > limit:
+            enough = _nodes_needed(job, nodes, per_node, limit)
+            remedy = f"use {enough} nodes" if enough else "no number of such nodes will do; use fewer ranks on each"
             raise PespiceError(
                 f"the job needs {size(per_rank * per_node)} of memory per node, more than the {size(limit)} of "
-                f"--node-memory; use at least {math.ceil(nodes * per_rank * per_node / limit)} nodes, or a coarser grid"
+                f"--node-memory; {remedy}, or a coarser grid"
             )
     elif nodes == 1 and per_rank * per_node > (limit := min(node_limits().values())):
         print(f"\nThat does not fit in the {size(limit)} of this machine; --node-memory gives another node's.")
@@ -82,6 +84,15 @@ def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:
         return nodes, convert("ranks", given.ranks, values.whole(nodes))
     per_node = given.ranks_per_node or max(1, launcher.cores() // threads)
     return nodes, nodes * convert("ranks_per_node", per_node, values.whole(1))
+
+
+def _nodes_needed(job: Job, tried: int, per_node: int, limit: float) -> int | None:
+    """The fewest nodes, above those `tried`, of which each stays within `limit`. Not all memory divides among them."""
+    for nodes in range(tried + 1, max(job.layout.mesh.shape[0], job.layout.modes) // per_node + 2):
+        spread = replace(job, layout=replace(job.layout, ranks=nodes * per_node))
+        if per_node * (PROCESS_BYTES + sum(size_job(spread).memory.values())) <= limit:
+            return nodes
+    return None
 
 
 def _duration(seconds: float) -> str:
