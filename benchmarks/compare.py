@@ -72,7 +72,8 @@ def cases(galaxies: Path) -> dict[str, Callable[[], Case]]:
             peer("pespice_corner", harness.uniform_points(10**8), 512, output=OUT / "ours.npy"),
             peer("pylians_corner", harness.uniform_points(10**8), 512), lambda: np.load(OUT / "ours.npy"), 1e-4, 4),
         "xi": lambda: Case(
-            "384³, ξ from 8 to 60 Mpc/h", "Corrfunc", ours("--periodic", "--grid", 384, "--edges", commas(peers.COUNT_EDGES)),
+            "384³, ξ from 8 to 60 Mpc/h", "Corrfunc",
+            ours("--periodic", "--grid", 384, "--edges", commas(peers.COUNT_EDGES)),
             peer("corrfunc", galaxies, commas(peers.COUNT_EDGES)), rebinned(peers.COUNT_EDGES), 2e-2, 5),
         "pairs": lambda: Case(
             "exact counts to 8 Mpc/h", "Corrfunc",

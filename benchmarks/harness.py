@@ -4,6 +4,7 @@ Run as a script, this is the wrapper that stands in each rank: harness.py RECORD
 """
 
 import argparse
+import compileall
 import os
 import platform
 import runpy
@@ -56,6 +57,7 @@ def parser(description: str | None, cases: Sequence[str]) -> argparse.ArgumentPa
     parser.add_argument("--only", nargs="+", choices=cases, default=cases, help="(default: all)")
     parser.add_argument("--repeats", type=int, default=2, help="the fastest run counts (default: 2)")
     OUT.mkdir(exist_ok=True)
+    compileall.compile_dir(HERE.parent / "pespice", quiet=1)  # As pip does for an installed package.
     return parser
 
 

@@ -11,6 +11,9 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+QUICK_LOAD_VERSIONS = {(0, 68)}
+"""The versions of numba with which the tests have passed under `_quick_loader`."""
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It runs without the GIL, and divides by zero as numpy does."""
@@ -20,9 +23,26 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.
         return cast(Function, numba.njit(**options)(function))
     if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
-        cache.load_overload = _locked(cache.load_overload, cache.cache_path, fcntl.LOCK_SH)
+        cache.load_overload = _locked(_quick_loader(cache), cache.cache_path, fcntl.LOCK_SH)
         cache.save_overload = _locked(cache.save_overload, cache.cache_path, fcntl.LOCK_EX)
     return cast(Function, compiled)
+
+
+def _quick_loader(cache: Any) -> Callable[..., Any]:
+    """numba imports its whole compiler, and scipy.linalg, before it loads a cached kernel: 0.4 s in every rank.
+
+    These kernels need only its allocator. That rests on numba's internals, so other versions load as usual.
+    """
+    if numba.version_info.short not in QUICK_LOAD_VERSIONS:
+        return cache.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    return load
 
 
 def _locked(access: Callable[..., Any], folder: str, mode: int) -> Callable[..., Any]:

@@ -33,9 +33,10 @@ def test_small_messages_and_chunks_change_nothing(ranks):
         import cases
         from mpi4py import MPI
         from pespice import parallel
-        from pespice.mesh import catalogue, maps
+        from pespice.mesh import assign, catalogue, maps
 
         parallel.MESSAGE_BYTES, catalogue.CHUNK_ROWS, maps.BLOCK_CELLS = 1000, 70, 10
+        assign.DIRECT_POINTS, assign.TILE_CELLS = 50, 32
         sizes = []
 
         class Watched(MPI.Intracomm):
@@ -108,6 +109,14 @@ def test_thin_shells_keep_bins_exact(monkeypatch):
     monkeypatch.setattr("pespice.lags.shells.MAX_SHELLS", 4)
     for seed in range(12):
         cases.grid(seed)
+
+
+def test_queues_change_nothing(monkeypatch):
+    """Long catalogues wait in queues, one per tile of the slab."""
+    monkeypatch.setattr("pespice.mesh.assign.DIRECT_POINTS", 0)
+    monkeypatch.setattr("pespice.mesh.assign.TILE_CELLS", 32)
+    for seed in range(12):
+        cases.catalogue(seed)
 
 
 def test_catalogue_crossed_with_itself_has_no_self_pairs():

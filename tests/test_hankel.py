@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 import pespice
 from pespice.power import ogata
+from pespice.power.spline import Spline
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -133,6 +134,8 @@ def test_cutoff_keeps_the_function_within_its_range():
 def test_warns_when_it_does_not_converge():
     with pytest.warns(pespice.PespiceWarning, match="did not converge"):
         pespice.xi_to_pk(lambda r: 1.0 * (r < 3), [1.0])
+    found = pespice.xi_to_pk(lambda r: 1.0 * (r < 3), [1.0], atol=0.05)
+    assert_allclose(found, 4 * np.pi * (np.sin(3) - 3 * np.cos(3)), atol=0.1)
 
 
 @pytest.mark.parametrize(
@@ -146,3 +149,12 @@ def test_bad_arguments(options):
 def test_a_function_that_is_not_finite_is_refused():
     with pytest.raises(pespice.PespiceError, match="not finite"):
         pespice.xi_to_pk(lambda r: np.where(r < 5, 1.0, np.nan), [1.0])
+
+
+@given(st.integers(2, 40), st.integers(0, 1000))
+def test_spline_equals_scipy(count, seed):
+    rng = np.random.default_rng(seed)
+    x, y = np.cumsum(rng.uniform(0.1, 2, count)), rng.normal(size=count)
+    ours, theirs, at = Spline(x, y), CubicSpline(x, y, bc_type="natural"), np.linspace(x[0] - 1, x[-1] + 1, 99)
+    assert_allclose(ours(at), theirs(at), atol=1e-9)
+    assert_allclose(ours.curvature, theirs(x, 2), atol=1e-9)

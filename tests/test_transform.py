@@ -36,11 +36,12 @@ AGAINST_PFFT = """
         fft.destroy()
         return whole
 
+    tolerances = {"single": 1e-6, "double": 1e-14}
     shapes = [(7, 5, 11), (12, 23, 6), (19, 18, 21)]
     for shape, periodic, count in itertools.product(shapes, (False, True), (1, 2)):
         fields = rng.normal(size=(count, *shape))
         expected = plain(fields, shape if periodic else [2 * n for n in shape])
-        for folded, (precision, tolerance) in itertools.product((False, True), {"single": 1e-6, "double": 1e-14}.items()):
+        for folded, (precision, tolerance) in itertools.product((False, True), tolerances.items()):
             mesh = Mesh(shape, (0, 0, 0), shape, periodic, None)
             layout = Layout(mesh, 9.5, 9.5, folded, count, precision, comm.size)
             transform = Transform(layout, comm, Progress())

@@ -1,5 +1,6 @@
 """The `pespice` command: arguments, messages and exit codes."""
 
+import gc
 import os
 from collections.abc import Sequence
 
@@ -8,7 +9,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Nothing here gains from BLAS threads, and a pool in every rank would fight for the cores.
     # The variable counts only if it is set before numpy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(100_000)  # Imports make many objects and no garbage.
     from pespice.cli.arguments import parse_command
     from pespice.cli.failures import reported
 
-    return reported(lambda: parse_command(arguments)())
+    try:
+        return reported(lambda: parse_command(arguments)())
+    finally:
+        gc.freeze()  # Or Python would spend a tenth of a second on its way out, collecting the libraries.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pespice import demo, parallel
+from pespice import demo, launcher, parallel
 from pespice.errors import PespiceError
 from pespice.io.atomic import check_writable, replacing
 from pespice.measure import measure
@@ -25,7 +25,7 @@ def main(given: argparse.Namespace) -> None:
     parallel.on_root(comm, lambda: _write_inputs(folder, given.overwrite))
     result = measure(
         folder / CATALOGUE, mask=folder / MASK, output=folder / RESULT, overwrite=given.overwrite,
-        progress=sys.stderr.isatty(), comm=comm, **demo.OPTIONS,
+        progress=launcher.on_terminal(sys.stderr), comm=comm, **demo.OPTIONS,
     )  # fmt: skip
     parallel.on_root(comm, lambda: _present(result, folder, given.overwrite))
 

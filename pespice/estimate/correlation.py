@@ -60,7 +60,10 @@ def correlation(samples: Samples, edges: np.ndarray, average: str, cell: tuple[f
 def correlation_multipoles(samples: Samples, edges: np.ndarray, ells: tuple[int, ...]) -> CorrelationMultipoles:
     xi, scatter = samples.with_scatter(lambda sums: fitted_multipoles(sums.shells, edges)[np.array(ells) // 2])
     if np.isnan(xi[-1]).any():
-        warn(f"some bins have lags in too few directions to give ξ_{ells[-1]}, and are NaN; use wider bins")
+        warn(
+            f"some bins have lags in too few directions to give ξ_{ells[-1]}, and are NaN; it comes from the grid "
+            "alone, so use wide bins beyond a cell"
+        )
     return CorrelationMultipoles(np.array(ells), xi, **scatter)
 
 
@@ -88,7 +91,10 @@ def two_dimensional(
 
     wp, scatter = samples.with_scatter(projected)
     if np.isnan(wp).any():
-        warn("w_p is NaN where a bin of ξ(r_p, π) holds no pairs; use wider bins, or end --pi-edges sooner")
+        warn(
+            "w_p is NaN where a bin of ξ(r_p, π) holds no lags with pairs; use wide bins beyond a cell, "
+            "or end --pi-edges sooner"
+        )
     wedges, rings = binned("wedges", np.linspace(0, 1, sight.mu_bins + 1)), binned("rings", sight.pi_edges)
     return wedges, rings, Projected(edges, wp, **scatter)
 

@@ -13,16 +13,15 @@ from pespice.sums import TIE
 BATCH_BYTES = 2**21
 """Thin planes are exchanged several at a time, up to about this size."""
 
-# Odd parts of the lengths that FFTW does fastest. The z axis sets the memory, so it takes finer steps.
-_FAST = (1, 3, 5, 9, 15, 45)
-_TIGHT = (*_FAST, 7, 21, 25, 27, 35, 63, 75, 81)
+ODD_PARTS = (1, 3, 5, 7, 9, 15, 21, 25, 27, 35, 45, 63, 75, 81)
+"""Of the lengths that FFTW does well. The shortest wins: a rounder one saves less than its copies cost."""
 
 
-def fast_length(least: int, odd_parts: tuple[int, ...] = _FAST) -> int:
-    """The shortest length of at least `least` that is one of `odd_parts` times 8, 16, 32, …"""
+def fast_length(least: int) -> int:
+    """The shortest length of at least `least` that is one of ODD_PARTS times 8, 16, 32, …"""
     if least == 1:
         return 1
-    return min(odd << max(3, (-(-least // odd) - 1).bit_length()) for odd in odd_parts)
+    return min(odd << max(3, (-(-least // odd) - 1).bit_length()) for odd in ODD_PARTS)
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,7 @@ class Layout:
         if self.mesh.periodic:
             return self.mesh.shape
         x, y, z = (cells + lag for cells, lag in zip(self.mesh.shape, self.reach, strict=True))
-        return fast_length(x), fast_length(y), fast_length(z, _TIGHT)
+        return fast_length(x), fast_length(y), fast_length(z)
 
     @property
     def mirrored(self) -> tuple[bool, bool, bool]:

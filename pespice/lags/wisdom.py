@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from pespice.errors import PespiceError
 from pespice.io.atomic import replacing
 from pespice.lags.layout import Layout
-from pespice.lags.rows import MEASURE_FROM
+from pespice.lags.rows import MEASURE_FROM, Rows
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -35,6 +35,8 @@ def remembered_plans(layout: Layout, comm: Intracomm) -> Iterator[None]:
     key = (_processor(), layout.mesh.shape, layout.padded, layout.reach, layout.folded, layout.precision)
     folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pespice"
     path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.wisdom"
+    # FFTW takes wisdom only from a planner like its own, and mpi4py-fft adds the threaded part with its first plan.
+    Rows("forward", 1, 1, layout.real, 0)
     known = library.import_wisdom(bytearray(os.fsencode(path)))
     yield
     if comm.rank == 0 and not known:

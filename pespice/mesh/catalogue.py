@@ -106,13 +106,13 @@ class Catalogue:
     def _rows(self, columns: _Columns, tally: Tally) -> np.ndarray:
         positions = self._positions(columns)
         rows = np.empty((len(columns), len(positions) + 1))
-        rows[:, -1] = self._weight(columns, positions)
+        weight = rows[:, -1] = self._weight(columns, positions)
         for axis, values in enumerate(positions):
             low, high = float(values.min()), float(values.max())
             tally.low[axis], tally.high[axis] = min(tally.low[axis], low), max(tally.high[axis], high)
             rows[:, axis] = self._in_box(values, low, high, axis, columns)
         tally.count += len(rows)
-        tally.weight += rows[:, -1].sum()
+        tally.weight += np.broadcast_to(weight, len(rows)).sum()
         return rows
 
     def _positions(self, columns: _Columns) -> list[np.ndarray]:
@@ -148,21 +148,20 @@ class Catalogue:
         if self.mesh is None:
             return values
         origin, side = self.mesh.origin[axis], self.mesh.box[axis]
-        if origin:
-            values = values.astype(np.float64) - origin
         if low >= origin and high - origin <= _below(side):
-            return values
-        values = values.astype(np.float64)
+            return np.subtract(values, origin, dtype=np.float64) if origin else values
+        values = np.subtract(values, origin, dtype=np.float64)
+        beyond = np.flatnonzero((values < 0) | (values > _below(side)))
         if self.mesh.periodic:
-            values %= side
-        elif (outside := abs(values - side / 2) > side / 2 + SLACK * (side + abs(origin))).any():
-            row = int(outside.argmax())
+            values[beyond] %= side
+        elif (outside := beyond[abs(values[beyond] - side / 2) > side / 2 + SLACK * (side + abs(origin))]).size:
             raise PespiceError(
-                f"{columns.where(row)}: {'xyz'[axis] if self.project else self.positions[axis]} = "
-                f"{values[row] + origin:.7g} lies outside the box [{origin:g}, {origin + side:g}]; "
+                f"{columns.where(int(outside[0]))}: {'xyz'[axis] if self.project else self.positions[axis]} = "
+                f"{values[outside[0]] + origin:.7g} lies outside the box [{origin:g}, {origin + side:g}]; "
                 "enlarge --box, move --origin, or pass --periodic to wrap"
             )
-        return values.clip(0, _below(side))
+        values[beyond] = values[beyond].clip(0, _below(side))
+        return values
 
     def _select(self, rows: np.ndarray) -> np.ndarray:
         region = self.piece or self.hole

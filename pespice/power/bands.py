@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from pespice.errors import warn
 from pespice.power import ogata
@@ -168,6 +167,9 @@ class Bands:
         return np.concatenate([self._wave(np.outer(block, inner)) @ weights for block in blocks])
 
     def _wave(self, x: np.ndarray) -> np.ndarray:
-        if self.dim == 2:
-            return special.j0(x)
-        return special.spherical_jn(self.ell, x) if self.ell else np.sinc(x / np.pi)
+        if self.dim == 3 and self.ell == 0:
+            x = np.maximum(x, 1e-30)
+            return np.sin(x) / x
+        from scipy import special
+
+        return special.j0(x) if self.dim == 2 else special.spherical_jn(self.ell, x)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pespice.errors import warn
 from pespice.power.bands import Split, band_centres, fade, gauss, sphere
+from pespice.power.spline import Spline
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Curve:
         self.known_from = known_from
         """Inside this, ξ is extrapolated."""
         self._axis = np.log if r[0] > 0 else np.asarray
-        self._spline = CubicSpline(self._axis(r), xi * r**cusp.slope, bc_type="natural")
+        self._spline = Spline(self._axis(r), xi * r**cusp.slope)
 
     @classmethod
     def through_points(cls, r: np.ndarray, xi: np.ndarray, dim: int) -> "Curve":

@@ -14,13 +14,14 @@ def hankel_transform(
     nu: float,
     cutoff: float | None = None,
     rtol: float = 1e-8,
+    atol: float = 0.0,
     h: float | None = None,
     n: int | None = None,
 ) -> np.ndarray:
     """∫₀^∞ f(r) J_ν(kr) r dr by Ogata's quadrature, in the shape of `k`. It is its own inverse.
 
     `f` takes and returns arrays. If it is zero from some r on, or is not defined there, give that `cutoff`.
-    The step is halved until the result holds to `rtol`; a PespiceWarning tells where it does not. With
+    The step is halved until the result holds to `rtol` or `atol`; a PespiceWarning tells where it does not. With
     `h`, and perhaps a number of nodes `n`, one fixed rule is used and nothing is checked: h=1/32, n=200 is
     that of Szapudi et al. (2005).
     """
@@ -39,7 +40,9 @@ def hankel_transform(
     reach = _support(f, k, cutoff) if k.size else np.inf
 
     def transform(k: float) -> ogata.Integral:
-        return ogata.integrate(lambda x: x * _checked(f, x / k), nu, reach=k * reach, nodes=256, rtol=rtol, floor=1e-14)
+        return ogata.integrate(
+            lambda x: x * _checked(f, x / k), nu, reach=k * reach, nodes=256, rtol=rtol, floor=1e-14, atol=atol * k**2
+        )
 
     integrals = [transform(q) for q in k.flat]
     failed = [(i.error / abs(i.value or np.nan), q) for i, q in zip(integrals, k.flat, strict=True) if not i.converged]
@@ -47,7 +50,7 @@ def hankel_transform(
         error, worst = max(failed)
         warn(
             f"Ogata's quadrature did not converge to {rtol:g} at {len(failed)} of {k.size} points: at {worst:.4g} "
-            f"it still moves by {error:.1g} of its value; smooth or taper the function, or raise rtol"
+            f"it still moves by {error:.1g} of its value; smooth or taper the function, or raise rtol or atol"
         )
     return np.reshape([integral.value for integral in integrals], k.shape) / k**2
 
@@ -60,6 +63,7 @@ def xi_to_pk(
     ell: int = 0,
     cutoff: float | None = None,
     rtol: float = 1e-8,
+    atol: float = 0.0,
     h: float | None = None,
     n: int | None = None,
 ) -> np.ndarray:
@@ -69,9 +73,13 @@ def xi_to_pk(
     """
     if dim not in (2, 3) or ell < 0 or ell % 2:
         raise PespiceError(f"dim = {dim} with ell = {ell} is not supported; dim is 2 or 3, and ell is even")
-    half = dim / 2 - 1
-    transform = hankel_transform(lambda r: xi(r) * r**half, k, nu=ell + half, cutoff=cutoff, rtol=rtol, h=h, n=n)
-    return (-1) ** (ell // 2) * (2 * np.pi) ** (dim / 2) * transform / np.asarray(k, dtype=np.float64) ** half
+    half, k = dim / 2 - 1, np.asarray(k, dtype=np.float64)
+    factor = (-1) ** (ell // 2) * (2 * np.pi) ** (dim / 2)
+    least = float(k[k > 0].min(initial=np.inf)) ** half
+    transform = hankel_transform(
+        lambda r: xi(r) * r**half, k, nu=ell + half, cutoff=cutoff, rtol=rtol, atol=atol * least / abs(factor), h=h, n=n
+    )
+    return factor * transform / k**half
 
 
 def pk_to_xi(
@@ -82,11 +90,13 @@ def pk_to_xi(
     ell: int = 0,
     cutoff: float | None = None,
     rtol: float = 1e-8,
+    atol: float = 0.0,
     h: float | None = None,
     n: int | None = None,
 ) -> np.ndarray:
     """The inverse of `xi_to_pk`: the same integral over k, divided by (2π)^dim."""
-    return xi_to_pk(pk, r, dim=dim, ell=ell, cutoff=cutoff, rtol=rtol, h=h, n=n) / (2 * np.pi) ** dim
+    volume = (2 * np.pi) ** dim
+    return xi_to_pk(pk, r, dim=dim, ell=ell, cutoff=cutoff, rtol=rtol, atol=atol * volume, h=h, n=n) / volume
 
 
 def _checked(f: Function, r: np.ndarray) -> np.ndarray:

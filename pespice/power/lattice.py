@@ -8,10 +8,10 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from pespice.power.bands import Split, fade, gauss
 from pespice.power.ogata import Function
+from pespice.power.spline import Spline
 from pespice.sums import Shells, bin_sums, ratio
 
 INNER = (4.0, 12.0)
@@ -42,7 +42,7 @@ class HalfCells:
         knots = np.interp(np.arange(known[0], known[-1] + 1), known, self.r[known])
         means, variance = (np.interp(knots, self.r[known], values[known]) for values in (xi, self.variance))
         # A bin's mean exceeds the value at its centre by ξ″ var(r) / 2, which shows in a steep spectrum.
-        spline = CubicSpline(knots, means - CubicSpline(knots, means)(knots, 2) * variance / 2)
+        spline = Spline(knots, means - Spline(knots, means).curvature * variance / 2)
         return lambda r: spline(r.clip(knots[0], knots[-1]))
 
 

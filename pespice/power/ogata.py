@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import special
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -35,6 +34,8 @@ def bessel_zeros(nu: float, count: int) -> np.ndarray:
     beta, mu = np.pi * (np.arange(1, count + 1) + nu / 2 - 0.25), 4 * nu**2
     zeros = beta - (mu - 1) / (8 * beta) - 4 * (mu - 1) * (7 * mu - 31) / (3 * (8 * beta) ** 3)
     if nu != 0.5:
+        from scipy import special
+
         for head in [zeros[:20]] * 5 + [zeros[:2000]] * 2:
             head -= special.jv(nu, head) / special.jvp(nu, head)
     return zeros
@@ -50,14 +51,18 @@ def rule(nu: float, h: float, count: int) -> tuple[np.ndarray, np.ndarray]:
     slope = np.tanh(inner) + np.pi / 2 * t * np.cosh(t) * (1 / np.cosh(inner)) ** 2
     if nu == 0.5:  # wₙ = 1
         return x, np.sqrt(2 * np.pi / x) * np.sin(x) * slope
+    from scipy import special  # Imported late: the monopole in 3D needs none of scipy, and starts sooner.
+
     return x, 2 / (np.pi * r * special.jv(nu + 1, np.pi * r) ** 2) * special.jv(nu, x) * slope
 
 
-def integrate(f: Function, nu: float, *, reach: float, nodes: int, rtol: float, floor: float) -> Integral:
+def integrate(
+    f: Function, nu: float, *, reach: float, nodes: int, rtol: float, floor: float, atol: float = 0.0
+) -> Integral:
     """∫₀^∞ f(x) J_ν(x) dx for an f that vanishes from `reach` on, which may be infinite.
 
     The step starts so that about `nodes` nodes lie within reach, and is halved until the value twice moves
-    by less than `rtol` of itself plus `floor` of the sum of the terms' sizes. The last term of a sum says
+    by less than `atol`, plus `rtol` of itself, plus `floor` of the sum of the terms' sizes. The last term of a sum says
     nothing of its error. A cusp of f at zero makes the errors fall as a power of h; Aitken's Δ² removes that.
     """
     h = 2.0 ** math.floor(math.log2(min(1 / 32, 2 * reach / (np.pi * nodes) ** 2)))
@@ -74,7 +79,7 @@ def integrate(f: Function, nu: float, *, reach: float, nodes: int, rtol: float, 
             accelerated.append(plain[-1] + (newer**2 / (older - newer) if abs(newer) < 0.98 * abs(older) else 0))
         for values in (plain, accelerated):
             if len(values) >= 3 and (error := float(abs(np.diff(values[-3:])).max())) <= best.error:
-                best = Integral(values[-1], error, error <= rtol * abs(values[-1]) + floor * abs(terms).sum())
+                best = Integral(values[-1], error, error <= atol + rtol * abs(values[-1]) + floor * abs(terms).sum())
         if best.converged or not np.isfinite(plain[-1]):
             break
         h /= 2

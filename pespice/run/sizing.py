@@ -9,16 +9,17 @@ from pespice.io.readahead import LARGEST_SLAB, ReadAhead
 from pespice.lags.layout import Layout
 from pespice.lags.shells import FINE_SHELLS, MAX_SHELLS
 from pespice.lags.vector import vector_reach
+from pespice.mesh.assign import DIRECT_POINTS, queued_points
 from pespice.mesh.catalogue import CHUNK_ROWS
 from pespice.mesh.maps import BLOCK_CELLS, WeightMap
 from pespice.mesh.tracer import coarse_shape
 from pespice.run.job import Job
 
 # The time model, for one core. benchmarks/scaling.py measures the runs that it is fitted to.
-START_SECONDS = 1.2
+START_SECONDS = 1.0
 FFT_SECONDS = 2.6e-10
 """Per number transformed and per factor of two in the length of its row, with the copies around it."""
-POINT_SECONDS = 6e-8
+POINT_SECONDS = 8e-8
 NETWORK_BYTES_PER_SECOND = 1e10
 """Assumed for one node: 100 Gbit/s."""
 
@@ -53,11 +54,11 @@ def size_job(job: Job) -> Size:
         "fields": layout.fields * layout.slab_bytes,
         "work space": _work_bytes(layout),
         "RR": 0 if plain else _window_bytes(layout),
-        "masks and input": _input_bytes(job),
+        "masks and input": _input_bytes(job) + _queue_bytes(job),
         "sums": _sum_bytes(job, samples),
         "pair counts": PAIR_BYTES * points / ranks / job.pieces**layout.mesh.dim if job.count_radius else 0,
     }
-    seconds = transforms * _transform_seconds(layout) + samples * POINT_SECONDS * points / ranks
+    seconds = transforms * FFT_SECONDS * transform_work(layout) + samples * POINT_SECONDS * points / ranks
     return Size(memory, transforms * sent * (1 - 1 / ranks), seconds)
 
 
@@ -66,7 +67,8 @@ def _rows(table: Table) -> float:
     return table.length or sum(map(os.path.getsize, table.files)) / 24
 
 
-def _transform_seconds(layout: Layout) -> float:
+def transform_work(layout: Layout) -> float:
+    """Σ n log₂ n over the rows that the busiest rank transforms for one correlation, in single precision."""
     (nx, ny, _), (px, py, pz) = layout.mesh.shape, layout.padded
     lx, ly, _ = (len(lags) for lags in layout.lags)
     back = (0.25, 0.5, 0.4) if layout.folded else (1.5, 1.5, 1.0)
@@ -75,7 +77,7 @@ def _transform_seconds(layout: Layout) -> float:
     )
     along_y = (layout.fields * nx + back[1] * lx) * py * math.log2(2 * py)
     along_x = (layout.fields + back[0]) * py * px * math.log2(2 * px)
-    return FFT_SECONDS * layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
+    return layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
 
 
 def _work_bytes(layout: Layout) -> float:
@@ -106,6 +108,14 @@ def _input_bytes(job: Job) -> float:
             copies = 2 if job.regions else 1
             total += copies * cell_bytes * (-(-nx // layout.ranks) + 2) * (ny + 2) * (nz + 2)
     return total
+
+
+def _queue_bytes(job: Job) -> float:
+    layout = job.layout
+    most = max((_rows(catalogue.table) for item in job.inputs for catalogue in item.catalogues), default=0)
+    if most / layout.ranks / job.pieces**layout.mesh.dim <= DIRECT_POINTS:
+        return 0
+    return 8 * (layout.mesh.dim + 1) * queued_points(math.prod(layout.mesh.shape) / layout.ranks)
 
 
 def _sum_bytes(job: Job, samples: int) -> float:
