@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,3 +64,12 @@ def _locked(access: Callable[..., Any], folder: str, mode: int) -> Callable[...,
         return None
 
     return locked
+
+
+@kernel
+def add_up(values: np.ndarray) -> float:
+    """`values.sum()` for kernels. A kernel that uses numba's own imports scipy.linalg whenever it is loaded."""
+    total = 0.0
+    for value in values:
+        total += value
+    return total

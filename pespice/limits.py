@@ -15,7 +15,7 @@ from pespice.errors import PespiceError
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-PROCESS_BYTES = 230 * 2**20
+PROCESS_BYTES = 190 * 2**20
 """What Python, numba, MPI and the other libraries hold in each rank."""
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")

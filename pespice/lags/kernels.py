@@ -5,7 +5,7 @@ Inner loops run over slices from index 0: numba then knows that no index is nega
 
 import numpy as np
 
-from pespice.jit import kernel
+from pespice.jit import add_up, kernel
 
 
 @kernel
@@ -16,7 +16,7 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float:
         a, b = first[start : start + 256], second[start : start + 256]
         for i in range(len(a)):
             partial[i] += np.float64(a[i]) * np.float64(b[i])
-    return partial.sum()
+    return add_up(partial)
 
 
 @kernel
@@ -26,6 +26,17 @@ def take_rows(rows: np.ndarray, chosen: np.ndarray, kz: int, length: int, out: n
         source, target = rows[chosen[j], kz], out[j]
         for y in range(length):
             target[y] = source[y]
+
+
+@kernel
+def split_rows(rows: np.ndarray, count: int, blocks: np.ndarray, start: int) -> None:
+    """blocks[b, start + j, k] = rows[j, b × width + k], a block at a time, so that the writes are in order."""
+    width = blocks.shape[2]
+    for b in range(len(blocks)):
+        for j in range(count):
+            source, target = rows[j, b * width : (b + 1) * width], blocks[b, start + j]
+            for k in range(len(source)):
+                target[k] = source[k]
 
 
 @kernel

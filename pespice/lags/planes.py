@@ -11,11 +11,6 @@ from pespice.lags.layout import Layout
 from pespice.lags.rows import Cosines, Rows, even
 
 
-def padded_width(count: int) -> int:
-    """A row length that is an odd number of cache lines, so that a column spreads over the cache's sets."""
-    return 8 * (-(-count // 8) | 1)
-
-
 class Workspace(ABC):
     """The way out, up to the product of the transforms. Subclasses take the way back."""
 
@@ -27,7 +22,9 @@ class Workspace(ABC):
         self._z = Rows("r2c", pz, ny, *self._planning)
         self._y = Rows("forward", py, nx, *self._planning)
         self._x = [Rows("forward", px, py, *self._planning) for _ in range(layout.fields)]
-        self._half_done = np.zeros((layout.fields, nx, padded_width(py)), layout.complex)
+        width = self._x[0].batch
+        self._half_done = np.zeros((layout.fields, -(-py // width), nx, width), layout.complex)
+        """A plane between its two transforms, in blocks of k_y, so that each batch along x reads one run."""
         self._scale = 1 / math.prod(layout.padded)
         self.power = np.zeros((even(py // 2 + 1), px // 2 + 1), layout.real)
         """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [|k_y|, |k_x|]."""
@@ -59,12 +56,12 @@ class Workspace(ABC):
             for start, count in self._y.batches(nx):
                 kernels.take_rows(rows, self._row_of_x[start : start + count], kz, ny, self._y.source)
                 self._y.run()
-                half_done[start : start + count, :py] = self._y.target[:count]
+                kernels.split_rows(self._y.target, count, half_done, start)
         self.power[:] = 0
         first, second = (self._x[i].target.view(self.layout.real) for i in (0, -1))
         for start, count in self._x[0].batches(py):
             for plan, half_done in zip(self._x, self._half_done, strict=True):
-                kernels.gather_columns(half_done, start, count, nx, plan.source)
+                kernels.gather_columns(half_done[start // plan.batch], 0, count, nx, plan.source)
                 plan.run()
             kernels.fold_product(first, second, start, count, py, self._scale / 4, self.power)
             yield start, count

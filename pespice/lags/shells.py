@@ -85,9 +85,13 @@ class ShellReducer:
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
         self._sums = np.zeros((len(lattice.r), 4))
+        squares = np.add.outer(*lattice.squares[1:]).ravel()
+        order = np.argsort(squares, kind="stable")
+        self._outward = order.astype(np.uint64), squares[order], np.outer(*lattice.counts[1:]).ravel()[order]
 
     def add(self, plane: Plane) -> None:
-        _add_to_shells(plane.dd, plane.rr, self._lattice.axes(plane.dx), self._lattice.finder, self._sums)
+        x2, _, _, count, _, _ = self._lattice.axes(plane.dx)
+        _add_to_shells(plane.dd.ravel(), plane.rr.ravel(), x2, count, self._outward, self._lattice.finder, self._sums)
 
     def finish(self, comm: Intracomm, moments: tuple[np.ndarray, np.ndarray] | None) -> Shells:
         """Collective. The shells that hold anything, with their `moments` of μ if there are any."""
@@ -121,11 +125,13 @@ def add_lag(sums: np.ndarray, cell: int, count: float, dd: float, rr: float) -> 
 
 
 @kernel
-def _add_to_shells(dd: np.ndarray, rr: np.ndarray, axes: tuple, finder: tuple, sums: np.ndarray) -> None:
-    """Rows are read in order of memory; only the shells are reached at random."""
-    x2, y2, z2, x_count, y_count, z_count = axes
-    for j in range(len(dd)):
-        for k in range(len(z2)):
-            square = x2 + y2[j] + z2[k]
-            if square < finder[0]:
-                add_lag(sums, shell_of(square, finder), x_count * y_count[j] * z_count[k], dd[j, k], rr[j, k])
+def _add_to_shells(
+    dd: np.ndarray, rr: np.ndarray, x2: float, x_count: float, outward: tuple, finder: tuple, sums: np.ndarray
+) -> None:
+    """The plane is swept outward in rings. A ring stays in the cache, and the shells are reached in order."""
+    places, squares, counts = outward
+    for lag in range(len(places)):
+        square = x2 + squares[lag]
+        if square >= finder[0]:
+            break
+        add_lag(sums, shell_of(square, finder), x_count * counts[lag], dd[places[lag]], rr[places[lag]])

@@ -12,7 +12,7 @@ import numpy as np
 
 from pespice import parallel
 from pespice.errors import PespiceError
-from pespice.jit import kernel
+from pespice.jit import add_up, kernel
 from pespice.mesh.assign import assign, check_conserved
 from pespice.mesh.catalogue import Catalogue, Tally
 from pespice.mesh.geometry import Region, in_3d
@@ -167,7 +167,7 @@ def _add_product(flat: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) 
             for k in range(len(z)):
                 before[k] += row[k]
                 row[k] += factor * z[k]
-    return before.sum()
+    return add_up(before)
 
 
 @kernel
@@ -186,7 +186,7 @@ def _add_smoothed(flat: np.ndarray, cells: np.ndarray, taps: np.ndarray, scale: 
             for k in range(nz):
                 before[k] += row[k]
                 row[k] += scale * smooth[k]
-    return before.sum()
+    return add_up(before)
 
 
 @kernel

@@ -16,8 +16,8 @@ from pespice.mesh.tracer import coarse_shape
 from pespice.run.job import Job
 
 # The time model, for one core. benchmarks/scaling.py measures the runs that it is fitted to.
-START_SECONDS = 1.0
-FFT_SECONDS = 2.6e-10
+START_SECONDS = 1.4
+FFT_SECONDS = 5.2e-10
 """Per number transformed and per factor of two in the length of its row, with the copies around it."""
 POINT_SECONDS = 8e-8
 NETWORK_BYTES_PER_SECOND = 1e10
@@ -88,7 +88,7 @@ def _work_bytes(layout: Layout) -> float:
         + px * py / 8
         + (lx * py / 4 + lx * ly / 2 if layout.folded else lx * py)
     )
-    return layout.threads * planes * layout.complex.itemsize + 2 * layout.batch * layout.plane_bytes + 24 * ly * lz
+    return layout.threads * planes * layout.complex.itemsize + 2 * layout.batch * layout.plane_bytes + 48 * ly * lz
 
 
 def _window_bytes(layout: Layout) -> float:
