@@ -102,6 +102,10 @@ class Slurm:
         assert self.states(f"--jobs={job}", "--states=all") == {"COMPLETED"}, logs
         return logs
 
+    def require_pmix(self):
+        if self.run("srun", "--mpi=pmix", "-n1", "true", check=False).returncode:
+            unavailable("srun cannot load PMIx (Debian: libpmix-dev)")
+
     def listening(self):
         sockets = [found for daemon in self.daemons for found in psutil.Process(daemon.pid).net_connections()]
         return {found.laddr.ip for found in sockets if found.status == psutil.CONN_LISTEN}

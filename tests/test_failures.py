@@ -9,7 +9,7 @@ from support import cli
 
 import pespice
 from pespice.lags.planes import Workspace
-from pespice.mesh import assign
+from pespice.mesh import painting
 
 STAGES = [
     (1, "check the input"), (0, "prepare"), (1, "plan"), (1, "DD: read and assign"), (0, "DD: z and exchange"),
@@ -73,14 +73,13 @@ def test_sigterm_ends_a_rank_that_is_stuck_in_mpi(catalogue, output):
     "footprint", [{}, {"mask": np.ones((32, 32, 32))}, {"randoms": points(7)}], ids=["box", "mask", "survey"]
 )
 def test_lost_weight_is_noticed(monkeypatch, footprint):
-    paint = assign._paint
+    paint = painting.paint
 
     def leaky(rows, flat, *others):
-        sums = paint(rows, flat, *others)
+        paint(rows, flat, *others)
         flat[5] *= 0.99
-        return sums
 
-    monkeypatch.setattr(assign, "_paint", leaky)
+    monkeypatch.setattr(painting, "paint", leaky)
     with pytest.raises(pespice.PespiceError, match="self-check failed: the grid holds a weight"):
         measure(points(), **footprint)
 

@@ -147,7 +147,7 @@ def test_the_file_holds_the_mock_and_its_settings(tmp_path, grid, density):
         ({"box": (9, 9), "grid": (8, 8, 8)}, "give as many"),
         ({"grid": 8.5}, "whole numbers of cells"),
         ({"grid": 1}, "whole numbers of cells"),
-        ({"grid": 10**6}, "GiB free"),
+        ({"grid": 10**6}, "of memory on one node"),
         ({"seed": -1}, "the seed is -1"),
         ({"seed": 1.5}, "the seed is 1.5"),
         ({"seed": None}, "the seed is None"),

@@ -82,6 +82,7 @@ def test_the_script_that_plan_writes(slurm, catalogue, tmp_path):
 
 def test_srun_starts_open_mpi_by_pmix(slurm, catalogue, tmp_path):
     require(OPEN_MPIRUN)
+    slurm.require_pmix()
     slurm.run("srun", "--mpi=pmix", "-N1", "-n2", "pespice", "measure", catalogue, *flags(), "-o", "out.h5",
               cwd=tmp_path, env=OPEN_MPI)  # fmt: skip
     assert pespice.load(tmp_path / "out.h5").settings["ranks"] == 2
@@ -89,6 +90,8 @@ def test_srun_starts_open_mpi_by_pmix(slurm, catalogue, tmp_path):
 
 @pytest.mark.parametrize("protocol", ["none", "pmix"])
 def test_the_wrong_protocol_is_refused_once(slurm, catalogue, tmp_path, protocol):
+    if protocol == "pmix":
+        slurm.require_pmix()
     command = ["pespice", "measure", catalogue, *flags(), "-o", "out.h5"]
     done = slurm.run("srun", f"--mpi={protocol}", "-N1", "-n3", *command, cwd=tmp_path, check=False)
     assert "srun --mpi=pmi2" in the_error(done)
