@@ -133,6 +133,14 @@ def test_objects_without_randoms_draw_a_warning(survey):
         pespice.measure(data, randoms={name: v[kept] for name, v in randoms.items()}, cell=3, rmax=30)
 
 
+@pytest.mark.parametrize(("dim", "coarse", "fine"), [(2, 256, 2048), (3, 32, 160)])
+def test_randoms_too_sparse_for_the_cells_draw_a_warning(dim, coarse, fine):
+    data, randoms = np.random.default_rng(0).uniform(0, 100, (2, 1500, dim))
+    pespice.measure(data, randoms=randoms, box=100, grid=coarse, rmax=20)
+    with pytest.warns(pespice.PespiceWarning, match="too sparse for these cells"):
+        pespice.measure(data, randoms=randoms, box=100, grid=fine, rmax=5)
+
+
 @pytest.mark.parametrize(("ra", "dec"), [(0, 0), (77, 89.5)])
 def test_angular_catalogue_agrees_with_angles_on_the_sphere(ra, dec):
     rng = np.random.default_rng(4)

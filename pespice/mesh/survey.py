@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 STRAY_SHARE = 0.02
 """Warn if more than this share of the objects lie where there are no randoms."""
 
+LEAST_FILLING = 0.1
+"""Warn below this `Survey.filling`."""
+
 
 @dataclass(frozen=True)
 class Census:
@@ -116,6 +119,17 @@ class Survey(Tracer):
                 starts = np.arange(0, randoms.shape[axis], 2)
                 data, randoms = np.add.reduceat(data, starts, axis), np.add.reduceat(randoms, starts, axis)
         return float(data[randoms == 0].sum() / data.sum())
+
+    @property
+    def filling(self) -> float:
+        """ρ √N, for N randoms with ρ of them in a cell.
+
+        RR at a short lag is N ρ. The self-pairs that are taken off it are right only to about 0.1 √N, since each
+        point's share depends on where in its cell it lies.
+        """
+        counts = self.random_census.coarse_count.astype(np.float64)
+        per_cell = ((counts**2).sum() / counts.sum() - 1) / coarse_factors(self.mesh).prod()
+        return float(per_cell * np.sqrt(counts.sum()))
 
 
 def _census(catalogue: Catalogue, mesh: Mesh, comm: Intracomm) -> Census:

@@ -11,7 +11,7 @@ from pespice.mesh.boxed import BoxedCatalogue
 from pespice.mesh.catalogue import Catalogue, Tally
 from pespice.mesh.gridded import GridField
 from pespice.mesh.maps import WeightMap
-from pespice.mesh.survey import STRAY_SHARE, Survey
+from pespice.mesh.survey import LEAST_FILLING, STRAY_SHARE, Survey
 from pespice.mesh.tracer import Tracer
 from pespice.run import surveying
 from pespice.run.inputs import Input
@@ -36,6 +36,12 @@ def _tracer(item: Input, tallies: list[Tally], job: Job, comm: Intracomm) -> Tra
                 comm,
                 f"{survey.stray_share:.0%} of {data.table.name} lies where {randoms.table.name} has no randoms; "
                 "check that both have the same footprint, cuts and coordinates",
+            )
+        if survey.filling < LEAST_FILLING:
+            parallel.warn_once(
+                comm,
+                f"{randoms.table.name} is too sparse for these cells, so RR is noise at the shortest lags, which "
+                "spoils P(k); use more randoms or larger cells",
             )
         return survey
     weights = WeightMap(tuple(slice(0, cells) for cells in mesh.grid), item.mask, item.weight_map)
