@@ -140,22 +140,19 @@ def exchange(comm: Intracomm, rows: np.ndarray, counts: np.ndarray) -> Iterator[
 
     `rows` is C-contiguous, of shape (n, width), in order of destination: `counts[r]` of them go to rank r.
     """
-    if comm.size == 1:
-        yield rows
-        return
-    width = rows.shape[1]
-    quota = max(1, MESSAGE_BYTES // (comm.size * width * rows.itemsize))
     left = np.array(counts, dtype=np.int64)
     starts = np.cumsum(left) - left
+    own = rows[starts[comm.rank] :][: left[comm.rank]]
+    left[comm.rank] = 0
+    width = rows.shape[1]
+    quota = max(1, MESSAGE_BYTES // (comm.size * width * rows.itemsize))
     for _ in range(-(-int(largest(comm, left.max())) // quota)):
         sent = np.minimum(left, quota)
         received = np.empty_like(sent)
         comm.Alltoall(sent, received)
         batch = np.empty((received.sum(), width), dtype=rows.dtype)
-        outgoing = rows
-        if sent.sum() < len(rows):
-            outgoing = np.concatenate([rows[start : start + n] for start, n in zip(starts, sent, strict=True)])
-        comm.Alltoallv([outgoing, sent * width], [batch, received * width])
+        comm.Alltoallv([rows, (sent * width, starts * width)], [batch, received * width])
         starts += sent
         left -= sent
         yield batch
+    yield own

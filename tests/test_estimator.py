@@ -41,7 +41,7 @@ def test_small_messages_and_chunks_change_nothing(ranks):
 
         class Watched(MPI.Intracomm):
             def Alltoallv(self, sent, received):
-                sizes.extend([sent[0].nbytes, received[0].nbytes])
+                sizes.extend([sent[1][0].sum() * sent[0].itemsize, received[0].nbytes])
                 super().Alltoallv(sent, received)
 
             def Allreduce(self, sent, received, op):

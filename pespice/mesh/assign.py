@@ -50,14 +50,15 @@ def assign(
     With `weights`, a slab with a rim of one cell, each point's weight is multiplied by its cell's.
     """
     painter = _Painter(slab, mesh, scale)
-    owners = np.repeat(np.arange(comm.size), np.diff(slab.bounds))
+    routes = _routes(slab.bounds, len(painter.axes[0][2]))
     read = 0.0
     routed = np.empty((0, mesh.dim + 1))
     for rows in points:
         if len(routed) < (room := len(rows) * min(3, comm.size)):
             routed = np.empty((room, mesh.dim + 1))
         counts = np.zeros(comm.size, np.int64)
-        read += painting.route(rows, mesh.cell, painter.axes[0], owners, counts, routed)
+        read += rows[:, -1].sum()
+        painting.route(np.ascontiguousarray(rows.T), mesh.cell, painter.axes[0], routes, counts, routed)
         for batch in parallel.exchange(comm, routed[: counts.sum()], counts):
             if weights is not None:
                 painting.weigh(batch, weights, slab.start, *painter.axes)
@@ -66,6 +67,13 @@ def assign(
     if weights is None:
         check_conserved(read, weight, 1e-8 * read)
     return Assigned(scale * weight, scale**2 * squares)
+
+
+def _routes(bounds: np.ndarray, order: int) -> np.ndarray:
+    """The sorted rows (rank, key) of `painting.route`. Points then arrive plane by plane, which suits the cache."""
+    owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    keys = range(len(owners) + 2)
+    return np.array(sorted({(owners[(key - 1 + i) % len(owners)], key) for key in keys for i in range(order)}))
 
 
 def queued_points(cells: float) -> float:

@@ -105,12 +105,13 @@ class Catalogue:
 
     def _rows(self, columns: _Columns, tally: Tally) -> np.ndarray:
         positions = self._positions(columns)
-        rows = np.empty((len(columns), len(positions) + 1))
+        rows = np.empty((len(columns), len(positions) + 1), order="F")
         weight = rows[:, -1] = self._weight(columns, positions)
         for axis, values in enumerate(positions):
             low, high = float(values.min()), float(values.max())
             tally.low[axis], tally.high[axis] = min(tally.low[axis], low), max(tally.high[axis], high)
-            rows[:, axis] = self._in_box(values, low, high, axis, columns)
+            rows[:, axis] = values
+            self._put_in_box(rows[:, axis], low, high, axis, columns)
         tally.count += len(rows)
         tally.weight += np.broadcast_to(weight, len(rows)).sum()
         return rows
@@ -143,14 +144,15 @@ class Catalogue:
             return weight / (1 + self.power * self.density(np.linalg.norm(np.array(positions, float), axis=0)))
         return weight
 
-    def _in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: _Columns) -> np.ndarray:
-        """Positions along one axis from the mesh's corner, given their bounds."""
+    def _put_in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: _Columns) -> None:
+        """Make positions along one axis count from the mesh's corner, given their bounds."""
         if self.mesh is None:
-            return values
+            return
         origin, side = self.mesh.origin[axis], self.mesh.box[axis]
+        if origin:
+            values -= origin
         if low >= origin and high - origin <= _below(side):
-            return np.subtract(values, origin, dtype=np.float64) if origin else values
-        values = np.subtract(values, origin, dtype=np.float64)
+            return
         beyond = np.flatnonzero((values < 0) | (values > _below(side)))
         if self.mesh.periodic:
             values[beyond] %= side
@@ -161,7 +163,6 @@ class Catalogue:
                 "enlarge --box, move --origin, or pass --periodic to wrap"
             )
         values[beyond] = values[beyond].clip(0, _below(side))
-        return values
 
     def _select(self, rows: np.ndarray) -> np.ndarray:
         region = self.piece or self.hole

@@ -32,38 +32,41 @@ def _wrap(index: int, cells: int) -> int:
 
 
 @kernel
-def _ranks_reached(position: float, x: Axis, owners: np.ndarray) -> tuple[int, int, int]:
-    """The owners of the first, the last and the middle plane that a point reaches; −1 for a repeat."""
-    plane, order = _stencil(position, x)[0], len(x[2])
-    first, last = owners[_wrap(plane, x[0])], owners[_wrap(plane + order - 1, x[0])]
-    middle = owners[_wrap(plane + 1, x[0])] if order == 3 else first
-    return first, last if last != first else -1, middle if middle != first and middle != last else -1
+def _within(first: int, axis: Axis, cells: int) -> bool:
+    """Whether a stencil from `first` on stays among `cells`."""
+    return (first >= 0) & (first + len(axis[2]) <= cells)
 
 
 @kernel
-def route(rows: np.ndarray, cell: tuple, x: Axis, owners: np.ndarray, counts: np.ndarray, out: np.ndarray) -> float:
-    """Turn lengths into cells, and copy each row to `out` once per rank that it reaches, in order of rank.
+def route(columns: np.ndarray, cell: tuple, x: Axis, routes: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
+    """Turn points in lengths, given as columns, into rows of `out`: one for each rank that a point reaches.
 
-    Fills `counts`, and returns the sum of the weights.
+    A point's key is the first plane that it reaches, plus one. `routes` are the rows (rank, key) that belong
+    together, and `out` follows their order. Fills `counts`.
     """
-    weight = 0.0
-    for point in range(len(rows)):
-        weight += rows[point, len(cell)]
-        for rank in _ranks_reached(rows[point, 0] / cell[0], x, owners):
-            if rank >= 0:
-                counts[rank] += 1
-    ends = np.empty_like(counts)
-    for rank in range(len(counts)):
-        ends[rank] = ends[rank - 1] + counts[rank - 1] if rank else 0
-    for point in range(len(rows)):
-        for rank in _ranks_reached(rows[point, 0] / cell[0], x, owners):
-            if rank >= 0:
-                row = np.uint64(ends[rank])
-                ends[rank] += 1
-                for axis in range(len(cell)):
-                    out[row, axis] = rows[point, axis] / cell[axis]
-                out[row, len(cell)] = rows[point, len(cell)]
-    return weight
+    keys = np.empty(columns.shape[1], np.uint32)
+    found = np.zeros(x[0] + 2, np.int64)
+    for point in range(len(keys)):
+        keys[point] = _stencil(columns[0, point] / cell[0], x)[0] + 1
+    for key in keys:
+        found[key] += 1
+    ends, copies, total = np.empty((3, len(found)), np.uint64), np.zeros(len(found), np.int64), 0
+    for n in range(len(routes)):
+        rank, key = routes[n, 0], routes[n, 1]
+        ends[copies[key], key] = total
+        copies[key] += 1
+        counts[rank] += found[key]
+        total += found[key]
+    for point in range(len(keys)):
+        key = keys[point]
+        for copy in range(len(x[2])):
+            if copy and copy == copies[key]:
+                break
+            row = ends[copy, key]
+            ends[copy, key] += np.uint64(1)
+            for axis in range(len(cell)):
+                out[row, axis] = columns[axis, point] / cell[axis]
+            out[row, len(cell)] = columns[len(cell), point]
 
 
 @kernel
@@ -81,12 +84,22 @@ def paint(rows: np.ndarray, flat: np.ndarray, start: int, scale: float, axes: tu
     """Add points to the planes of `flat`, with z innermost as in memory, and their Σw and Σw² to `sums`."""
     x, y, z = axes
     weight = squares = 0.0
-    last = np.uint64(rows.shape[1] - 1)
+    last, cells, pitch = np.uint64(rows.shape[1] - 1), flat.reshape(flat.size), flat.shape[1]
     for point in range(len(rows)):
         x0, along_x = _stencil(rows[point, 0], x)
         y0, along_y = _stencil(rows[point, 1], y)
         z0, along_z = _stencil(rows[point, last - np.uint64(1)], z)
         w = rows[point, last]
+        if _within(x0 - start, x, len(flat)) & _within(y0, y, y[0]) & _within(z0, z, z[0]):  # Twice as fast as below.
+            weight += w
+            squares += w * w
+            for i in range(len(x[2])):
+                for j in range(len(y[2])):
+                    line = (x0 - start + i) * pitch + (y0 + j) * z[0] + z0
+                    share = scale * w * along_x[i] * along_y[j]
+                    for k in range(len(z[2])):
+                        cells[np.uint64(line + k)] += flat.dtype.type(share * along_z[k])
+            continue
         for i in range(len(x[2])):
             plane = _wrap(x0 + i, x[0]) - start
             if not 0 <= plane < len(flat):
@@ -108,13 +121,16 @@ def stage(rows: np.ndarray, first: int, start: int, shifts: tuple, queues: np.nd
 
     Returns the next row, and the tile of the last.
     """
+    tiles_x, tiles_y, places, _ = queues.shape
     for point in range(first, len(rows)):
-        i = np.uint64(min(max(int(rows[point, 0]) - start, 0) >> shifts[0], queues.shape[0] - 1))
-        j = np.uint64(min(int(rows[point, 1]) >> shifts[1], queues.shape[1] - 1))
+        row = np.uint64(point)
+        i = np.uint64(min(max(int(rows[row, 0]) - start, 0) >> shifts[0], tiles_x - 1))
+        j = np.uint64(min(int(rows[row, 1]) >> shifts[1], tiles_y - 1))
         place = lengths[i, j]
-        for column in range(rows.shape[1]):
-            queues[i, j, np.uint64(place), column] = rows[np.uint64(point), column]
+        for column in range(4):
+            if column < rows.shape[1]:  # A fixed count is unrolled.
+                queues[i, j, np.uint64(place), column] = rows[row, column]
         lengths[i, j] = place + 1
-        if place + 1 == queues.shape[2]:
+        if place + 1 == places:
             return point + 1, np.int64(i), np.int64(j)
     return len(rows), 0, 0
