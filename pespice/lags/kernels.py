@@ -40,12 +40,21 @@ def split_rows(rows: np.ndarray, count: int, blocks: np.ndarray, start: int) -> 
 
 
 @kernel
-def scatter_columns(rows: np.ndarray, count: int, out: np.ndarray, start: int) -> None:
-    """out[k, start + j] = rows[j, k]. `out` is far larger than the cache, so it is written in runs."""
-    for k in range(rows.shape[1]):
-        run = out[k, start : start + count]
-        for j in range(count):
-            run[j] = rows[j, k]
+def scatter_pairs(paired: np.ndarray, count: int, out: np.ndarray, start: int) -> None:
+    """Part the spectra of `count` real rows that were transformed in pairs, into the columns of `out` from `start` on.
+
+    Both arrays are viewed as reals. `out` is far larger than the cache, so it is written in runs.
+    """
+    length, half = paired.shape[1] // 2, out.dtype.type(0.5)
+    for k in range(length // 2 + 1):
+        run = out[k, 2 * start : 2 * (start + count)]
+        plus, minus, one = np.uint64(2 * k), np.uint64(2 * (-k % length)), np.uint64(1)
+        for j in range(count // 2):
+            a, b, c, d = paired[j, plus], paired[j, plus + one], paired[j, minus], paired[j, minus + one]
+            run[4 * j], run[4 * j + 1] = half * (a + c), half * (b - d)
+            run[4 * j + 2], run[4 * j + 3] = half * (b + d), half * (c - a)
+        if count % 2:
+            run[-2], run[-1] = paired[count // 2, plus], paired[count // 2, plus + one]
 
 
 @kernel
@@ -87,10 +96,11 @@ def fold_product(
 
 
 @kernel
-def pair_rows(halves: np.ndarray, start: int, count: int, out: np.ndarray) -> None:
-    """Interleave neighbouring rows as real and imaginary parts."""
-    for j in range(count):
-        real, imaginary, row = halves[start + 2 * j], halves[start + 2 * j + 1], out[j]
+def pair_rows(rows: np.ndarray, out: np.ndarray) -> None:
+    """Interleave neighbouring rows as real and imaginary parts. An odd last row is paired with zeros."""
+    for j in range(0, len(rows), 2):
+        real, row = rows[j], out[j // 2]
+        imaginary = rows[j + 1] if j + 1 < len(rows) else np.zeros(len(real), real.dtype)
         for k in range(len(real)):
             row[2 * k] = real[k]
             row[2 * k + 1] = imaginary[k]

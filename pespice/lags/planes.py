@@ -19,7 +19,7 @@ class Workspace(ABC):
         px, py, pz = layout.padded
         self.layout = layout
         self._planning = layout.real, math.prod(layout.mesh.shape)
-        self._z = Rows("r2c", pz, ny, *self._planning)
+        self._z = Rows("forward", pz, even(ny) // 2, *self._planning)
         self._y = Rows("forward", py, nx, *self._planning)
         self._x = [Rows("forward", px, py, *self._planning) for _ in range(layout.fields)]
         width = self._x[0].batch
@@ -33,12 +33,16 @@ class Workspace(ABC):
         self._row_of_x = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
 
     def along_z(self, plane: np.ndarray, out: np.ndarray) -> None:
-        """Transform plane[y, z] into out[k_z, y]."""
-        plan = self._z
-        for start, count in plan.batches(len(plane)):
-            plan.source[:count, : plane.shape[1]] = plane[start : start + count]
+        """Transform plane[y, z] into out[k_z, y].
+
+        One complex FFT does two rows, as its real and imaginary parts. FFTW's real transform takes as long for one.
+        """
+        plan, real = self._z, self.layout.real
+        for start, count in plan.batches(even(len(plane)) // 2):
+            rows = plane[2 * start : 2 * (start + count)]
+            kernels.pair_rows(rows, plan.source.view(real))
             plan.run()
-            kernels.scatter_columns(plan.target, count, out, start)
+            kernels.scatter_pairs(plan.target.view(real), len(rows), out.view(real), 2 * start)
 
     @abstractmethod
     def correlate(self, fields: Sequence[np.ndarray], kz: int) -> None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from pespice.errors import PespiceError
 from pespice.io.atomic import replacing
 from pespice.lags.layout import Layout
-from pespice.lags.rows import MEASURE_FROM, Rows
+from pespice.lags.rows import BATCH_CELLS, MEASURE_FROM, SEARCH, Rows
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def remembered_plans(layout: Layout, comm: Intracomm) -> Iterator[None]:
     """Load the wisdom of this layout before the block plans; rank 0 saves it afterwards if there was none.
 
-    The cache is an aid and no more: a file that is missing, stale or unwritable costs a second of planning.
+    The cache is an aid and no more: a file that is missing, stale or unwritable costs a few seconds of planning.
     """
     from mpi4py_fft import fftw
 
@@ -32,7 +32,8 @@ def remembered_plans(layout: Layout, comm: Intracomm) -> Iterator[None]:
         yield
         return
     library = fftw.fftlib[layout.real.char.upper()]
-    key = (_processor(), layout.mesh.shape, layout.padded, layout.reach, layout.folded, layout.precision)
+    sizes = layout.mesh.shape, layout.padded, layout.reach, layout.folded, layout.precision
+    key = _processor(), SEARCH, BATCH_CELLS, sizes
     folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pespice"
     path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.wisdom"
     # FFTW takes wisdom only from a planner like its own, and mpi4py-fft adds the threaded part with its first plan.
