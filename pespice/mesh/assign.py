@@ -23,7 +23,7 @@ DIRECT_POINTS = 2**20
 """A rank paints this many points as they come. Queues pay for their memory only if there are more."""
 
 QUEUED_POINTS = 2**22
-TILE_CELLS = 2**18
+TILE_CELLS = 2**17
 
 
 @dataclass(frozen=True)

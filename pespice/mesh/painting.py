@@ -83,6 +83,7 @@ def weigh(rows: np.ndarray, weights: np.ndarray, start: int, x: Axis, y: Axis, z
 def paint(rows: np.ndarray, flat: np.ndarray, start: int, scale: float, axes: tuple, sums: np.ndarray) -> None:
     """Add points to the planes of `flat`, with z innermost as in memory, and their Σw and Σw² to `sums`."""
     x, y, z = axes
+    real = flat.dtype.type
     weight = squares = 0.0
     last, cells, pitch = np.uint64(rows.shape[1] - 1), flat.reshape(flat.size), flat.shape[1]
     for point in range(len(rows)):
@@ -96,9 +97,9 @@ def paint(rows: np.ndarray, flat: np.ndarray, start: int, scale: float, axes: tu
             for i in range(len(x[2])):
                 for j in range(len(y[2])):
                     line = (x0 - start + i) * pitch + (y0 + j) * z[0] + z0
-                    share = scale * w * along_x[i] * along_y[j]
+                    share = real(scale * w) * real(along_x[i]) * real(along_y[j])
                     for k in range(len(z[2])):
-                        cells[np.uint64(line + k)] += flat.dtype.type(share * along_z[k])
+                        cells[np.uint64(line + k)] += share * real(along_z[k])
             continue
         for i in range(len(x[2])):
             plane = _wrap(x0 + i, x[0]) - start
@@ -108,9 +109,9 @@ def paint(rows: np.ndarray, flat: np.ndarray, start: int, scale: float, axes: tu
             squares += w * w * along_x[i]
             for j in range(len(y[2])):
                 line = _wrap(y0 + j, y[0]) * z[0]
-                share = scale * w * along_x[i] * along_y[j]
+                share = real(scale * w) * real(along_x[i]) * real(along_y[j])
                 for k in range(len(z[2])):
-                    flat[np.uint64(plane), np.uint64(line + _wrap(z0 + k, z[0]))] += share * along_z[k]
+                    flat[np.uint64(plane), np.uint64(line + _wrap(z0 + k, z[0]))] += share * real(along_z[k])
     sums[0] += weight
     sums[1] += squares
 
