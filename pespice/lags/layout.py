@@ -93,6 +93,11 @@ class Layout:
         """Rank r holds the x planes from bounds[r] up to bounds[r + 1]."""
         return parallel.split(self.mesh.shape[0], self.ranks)
 
+    @cached_property
+    def rank_of_x(self) -> np.ndarray:
+        """The rank that holds each x plane."""
+        return np.repeat(np.arange(self.ranks), np.diff(self.bounds))
+
     @property
     def modes(self) -> int:
         """The number of k_z planes."""

@@ -28,8 +28,8 @@ class Workspace(ABC):
         self._scale = 1 / math.prod(layout.padded)
         self.power = np.zeros((even(py // 2 + 1), px // 2 + 1), layout.real)
         """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [|k_y|, |k_x|]."""
-        planes = np.concatenate([np.arange(count) for count in np.diff(layout.bounds)])
-        ranks = np.repeat(np.arange(layout.ranks), np.diff(layout.bounds))
+        ranks = layout.rank_of_x
+        planes = np.arange(nx) - layout.bounds[ranks]
         self._row_of_x = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
 
     def along_z(self, plane: np.ndarray, out: np.ndarray) -> None:

@@ -14,7 +14,7 @@ class Slab:
 
     def __init__(self, layout: Layout, rank: int) -> None:
         _, ny, nz = layout.mesh.shape
-        self.bounds = layout.bounds
+        self.rank_of_x = layout.rank_of_x
         self.start, self.stop = (int(x) for x in layout.bounds[rank : rank + 2])
         self.slots = np.zeros(
             (layout.slots, layout.ranks * layout.batch, layout.modes_per_rank, layout.pitch), layout.complex

@@ -50,7 +50,7 @@ def assign(
     With `weights`, a slab with a rim of one cell, each point's weight is multiplied by its cell's.
     """
     painter = _Painter(slab, mesh, scale)
-    routes = _routes(slab.bounds, len(painter.axes[0][2]))
+    routes = _routes(slab.rank_of_x, len(painter.axes[0][2]))
     read = 0.0
     routed = np.empty((0, mesh.dim + 1))
     for rows in points:
@@ -69,9 +69,8 @@ def assign(
     return Assigned(scale * weight, scale**2 * squares)
 
 
-def _routes(bounds: np.ndarray, order: int) -> np.ndarray:
+def _routes(owners: np.ndarray, order: int) -> np.ndarray:
     """The sorted rows (rank, key) of `painting.route`. Points then arrive plane by plane, which suits the cache."""
-    owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     keys = range(len(owners) + 2)
     return np.array(sorted({(owners[(key - 1 + i) % len(owners)], key) for key in keys for i in range(order)}))
 
