@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from pespice.mock import lognormal_mock
     from pespice.plot import plot_results
     from pespice.power.hankel import hankel_transform, pk_to_xi, xi_to_pk
-    from pespice.result import Result, invert, load
+    from pespice.results.inversion import invert
+    from pespice.results.result import Result, load
 
 __all__ = [
     "PespiceError",
@@ -33,7 +34,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(("Result", "invert", "load"), "result"),
+    **dict.fromkeys(("Result", "load"), "results.result"),
+    "invert": "results.inversion",
     **dict.fromkeys(("hankel_transform", "pk_to_xi", "xi_to_pk"), "power.hankel"),
     "lognormal_mock": "mock",
     "plot_results": "plot",

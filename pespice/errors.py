@@ -1,6 +1,11 @@
 """What pespice raises and warns of."""
 
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
+
+SPELLING: ContextVar[Callable[[str], str] | None] = ContextVar("spelling", default=None)
+"""How the caller spells the options in a message. The command line and the Python API each set it."""
 
 
 class PespiceError(Exception):
@@ -12,4 +17,4 @@ class PespiceWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, PespiceWarning, stacklevel=3)
+    warnings.warn((SPELLING.get() or str)(message), PespiceWarning, stacklevel=3)

@@ -7,13 +7,16 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from pespice.options.spelling import python_api
+
 if TYPE_CHECKING:
     import numpy as np
     from mpi4py.MPI import Intracomm
 
-    from pespice.result import Result
+    from pespice.results.result import Result
 
 
+@python_api
 def measure(
     source: Any,
     *,
@@ -36,9 +39,9 @@ def measure(
     exclude:  exclude(dx, dy[, dz]) takes arrays of lags in cells, and is True for those to leave out.
     options:  those of `pespice measure`, such as box=420, grid=384, rmax=120, mask=array, periodic=True.
     """
-    from pespice import parallel
     from pespice.options import parse
-    from pespice.progress import Progress
+    from pespice.runtime import parallel
+    from pespice.runtime.progress import Progress
 
     parsed = parse(options)
     comm = parallel.world() if comm is None else comm

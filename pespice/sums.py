@@ -1,26 +1,8 @@
 """The raw sums of a measurement. Every estimate is made from these, so a saved result can be rebinned."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-
-TIE = 1e-12
-"""A separation within this relative distance below an edge lies on the edge."""
-
-
-def ratio(numerator: np.typing.ArrayLike, denominator: np.typing.ArrayLike) -> np.ndarray:
-    """The quotient, or NaN where the denominator is zero."""
-    return np.divide(numerator, np.where(np.equal(denominator, 0), np.nan, denominator))
-
-
-def bin_sums(r: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Sum values[..., i] over the r[i] in each bin [lo, hi)."""
-    index = np.searchsorted(edges, r * (1 + TIE), side="right")
-    rows = [
-        np.bincount(index, row, len(edges) + 1)[1:-1] for row in values.reshape(math.prod(values.shape[:-1]), len(r))
-    ]
-    return np.reshape(rows, (*values.shape[:-1], len(edges) - 1))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 NO_MPI = {"MPI4PY_LIBMPI": "no-such-library"}
 
 KERNEL = """
-from pespice.jit import kernel
+from pespice.runtime.jit import kernel
 
 @kernel
 def twice(x):

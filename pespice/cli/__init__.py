@@ -12,8 +12,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)  # Imports make many objects and no garbage.
     from pespice.cli.arguments import parse_command
     from pespice.cli.failures import reported
+    from pespice.errors import SPELLING
 
+    spelling = SPELLING.set(str)
     try:
         return reported(lambda: parse_command(arguments)())
     finally:
+        SPELLING.reset(spelling)
         gc.freeze()  # Or Python would spend a tenth of a second on its way out, collecting the libraries.

@@ -8,9 +8,9 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
-from pespice import launcher
 from pespice.cli.failures import UsageError
-from pespice.options import BINS, TABLE, flag_of
+from pespice.options import BINS, GROUP_OF, TABLE, flag_of
+from pespice.runtime import launcher
 from pespice.version import __version__
 
 POWER_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam", "angular", "length_unit")
@@ -109,8 +109,8 @@ def _add_measurement(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", nargs="?", metavar="INPUT", help="a catalogue, or with --field a grid")
     _add_output(parser, "RESULT.h5")
     parser.add_argument("--config", metavar="FILE.toml", help="options from a file; the command line wins")
-    for title in dict.fromkeys(option.metadata["group"] for option in TABLE.values()):
-        names = [name for name, option in TABLE.items() if option.metadata["group"] == title]
+    for title in dict.fromkeys(group.TITLE for group in GROUP_OF.values()):
+        names = [name for name, group in GROUP_OF.items() if title == group.TITLE]
         _add_options(parser.add_argument_group(title), names)
 
 

@@ -7,19 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from pespice import options as option_table
-from pespice import values
 from pespice.errors import PespiceError
-from pespice.options import BINS, TABLE, Options
+from pespice.options import TABLE, Options, values
 
 KEYS = ("input", "output", *TABLE)
-
-_ALTERNATIVES = (
-    ({"edges"}, set(BINS) - {"edges"}),
-    ({"grid"}, {"cell"}),
-    ({"subvolumes"}, {"jackknife"}),
-    ({"fkp"}, {"j3"}),
-    ({"rr"}, {"save_rr"}),
-)
 
 
 def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
@@ -27,9 +18,9 @@ def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
     typed = {name: getattr(given, name) for name in KEYS if getattr(given, name) is not None}
     saved = read(given.config) if given.config else {}
     # A typed option also overrides the file's other way of saying the same thing.
-    for one, other in _ALTERNATIVES:
+    for one, other in option_table.rules("ALTERNATIVES"):
         for dropped, kept in ((one, other), (other, one)):
-            if kept & set(typed):
+            if set(kept) & set(typed):
                 saved = {name: value for name, value in saved.items() if name not in dropped}
     merged = saved | typed
     source, output = (

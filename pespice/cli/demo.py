@@ -7,14 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pespice import demo, launcher, parallel
 from pespice.errors import PespiceError
-from pespice.io.atomic import check_writable, replacing
 from pespice.measure import measure
+from pespice.mock import clusters
 from pespice.options import flag_of
 from pespice.plot import plot_results
 from pespice.plot.theory import in_bins
-from pespice.result import Result
+from pespice.results.result import Result
+from pespice.runtime import launcher, parallel
+from pespice.runtime.atomic import check_writable, replacing
 
 CATALOGUE, MASK, TRUTH, RESULT, FIGURE = FILES = ("catalogue.npy", "mask.npy", "true_pk.txt", "result.h5", "demo.png")
 
@@ -25,7 +26,7 @@ def main(given: argparse.Namespace) -> None:
     parallel.on_root(comm, lambda: _write_inputs(folder, given.overwrite))
     result = measure(
         folder / CATALOGUE, mask=folder / MASK, output=folder / RESULT, overwrite=given.overwrite,
-        progress=launcher.on_terminal(sys.stderr), comm=comm, **demo.OPTIONS,
+        progress=launcher.on_terminal(sys.stderr), comm=comm, **clusters.OPTIONS,
     )  # fmt: skip
     parallel.on_root(comm, lambda: _present(result, folder, given.overwrite))
 
@@ -37,32 +38,37 @@ def _write_inputs(folder: Path, overwrite: bool) -> None:
         raise PespiceError(f"cannot make the folder {folder}: {error.strerror}; choose another with -o") from None
     for name in FILES:
         check_writable(folder / name, overwrite)
-    rng = np.random.default_rng(demo.SEED)
-    mask = demo.make_mask(rng)
-    points = demo.make_points(rng, mask)
+    rng = np.random.default_rng(clusters.SEED)
+    mask = clusters.make_mask(rng)
+    points = clusters.make_points(rng, mask)
     for name, array in ((CATALOGUE, points), (MASK, mask.astype(np.uint8))):
         with replacing(folder / name, overwrite) as temporary, temporary.open("wb") as file:
             np.save(file, array)
     k = np.geomspace(1e-3, 2, 300)
     with replacing(folder / TRUTH, overwrite) as temporary:
-        np.savetxt(temporary, np.column_stack([k, demo.true_pk(k)]), header="k pk")
+        np.savetxt(temporary, np.column_stack([k, clusters.true_pk(k)]), header="k pk")
     print(
-        f"Made {len(points):,} clustered points in a box of {demo.BOX:g} Mpc/h, {1 - mask.mean():.0%} of it masked.\n"
-        f"Measuring them on {demo.GRID}³ cells, and {demo.OPTIONS['jackknife']} more times for jackknife errors. "
-        "A first run also compiles.\n",
+        f"Made {len(points):,} points in a box of {clusters.BOX:g} Mpc/h, {1 - mask.mean():.0%} of it masked.\n"
+        f"Measuring them on {clusters.GRID}³ cells, and {clusters.OPTIONS['jackknife']} more times for jackknife "
+        "errors. A first run also compiles.\n",
         flush=True,
     )
 
 
 def _present(result: Result, folder: Path, overwrite: bool) -> None:
     plot_results(
-        result, folder / FIGURE, theory={"truth": demo.true_pk}, labels=["pespice"], pseudo=True, overwrite=overwrite
+        result,
+        folder / FIGURE,
+        theory={"truth": clusters.true_pk},
+        labels=["pespice"],
+        pseudo=True,
+        overwrite=overwrite,
     )
     xi, pk = result.xi, result.pk
     assert xi.error is not None
     assert pk.error is not None
     assert pk.pseudo is not None
-    true_xi, true_pk, sharp = in_bins(demo.true_xi, result), result.predict(demo.true_pk), ~xi.smoothed
+    true_xi, true_pk, sharp = in_bins(clusters.true_xi, result), result.predict(clusters.true_pk), ~xi.smoothed
     print(
         _table("r [Mpc/h]", "ξ", xi.r[sharp], xi.xi[sharp], xi.error[sharp], true_xi[sharp]),
         _table("k [h/Mpc]", "P", pk.k, pk.pk, pk.error, true_pk),
@@ -85,7 +91,9 @@ def _table(scale: str, name: str, x: np.ndarray, values: np.ndarray, errors: np.
 
 
 def _next_steps(folder: Path) -> list[list[object]]:
-    options = {name: value for name, value in demo.OPTIONS.items() if name in ("box", "grid", "rmax", "length_unit")}
+    options = {
+        name: value for name, value in clusters.OPTIONS.items() if name in ("box", "grid", "rmax", "length_unit")
+    }
     flags = [word for name, value in options.items() for word in (flag_of(name), str(value).removesuffix(".0"))]
     mine = folder / "mine.h5"
     return [

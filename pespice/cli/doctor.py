@@ -9,9 +9,9 @@ from collections import Counter
 from contextlib import suppress
 from importlib import metadata
 
-from pespice import launcher, parallel
 from pespice.errors import PespiceError
-from pespice.limits import node_limits, size
+from pespice.runtime import launcher, parallel
+from pespice.runtime.limits import node_limits, size
 from pespice.version import __version__
 
 PACKAGES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "mpi4py-fft")

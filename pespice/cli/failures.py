@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pespice import launcher
 from pespice.errors import PespiceError, PespiceWarning
+from pespice.runtime import launcher
 
 FAILED, BAD_USAGE = 1, 2
 

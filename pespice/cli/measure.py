@@ -3,10 +3,10 @@
 import argparse
 import sys
 
-from pespice import parallel
 from pespice.cli import config, report
 from pespice.cli.failures import UsageError
-from pespice.progress import Progress
+from pespice.runtime import parallel
+from pespice.runtime.progress import Progress
 
 
 def main(given: argparse.Namespace) -> None:

@@ -2,9 +2,9 @@
 
 import argparse
 
-from pespice import parallel, values
 from pespice.mock import lognormal_mock
-from pespice.options import convert
+from pespice.options import convert, values
+from pespice.runtime import parallel
 
 
 def main(given: argparse.Namespace) -> None:

@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice import launcher, parallel, values
 from pespice.cli import config, report
 from pespice.cli.failures import UsageError
 from pespice.errors import PespiceError
-from pespice.io.atomic import check_not_input, replacing
-from pespice.limits import PROCESS_BYTES, node_limits, size
-from pespice.options import TABLE, Options, convert, flag_of
-from pespice.run.job import Job, make_job
-from pespice.run.sizing import size_job
-from pespice.run.start import open_inputs
+from pespice.options import TABLE, Options, convert, flag_of, values
+from pespice.plan.inputs import open_inputs
+from pespice.plan.plan import Plan, make_plan
+from pespice.plan.size import size_of
+from pespice.runtime import launcher, parallel
+from pespice.runtime.atomic import check_not_input, replacing
+from pespice.runtime.limits import PROCESS_BYTES, node_limits, size
 
 
 def main(given: argparse.Namespace) -> None:
@@ -33,33 +33,34 @@ def main(given: argparse.Namespace) -> None:
         inputs = open_inputs(
             np.zeros((1, 2 if dim == 2 or options.angular else 3)),
             replace(options, columns=None, weight=None),
+            parallel.ALONE,
         )
     else:
-        inputs = open_inputs(source, options)
-    job = make_job(inputs, options, parallel.ALONE, ranks=ranks, threads=threads)
-    need = size_job(job)
+        inputs = open_inputs(source, options, parallel.ALONE)
+    plan = make_plan(inputs, options, parallel.ALONE, ranks=ranks, threads=threads)
+    need = size_of(plan)
     per_rank = PROCESS_BYTES + sum(need.memory.values())
     seconds = need.seconds(nodes, threads)
-    facts = job.facts()
+    facts = plan.facts()
     lines = {
         "grid": " × ".join(map(str, facts["grid"])),
         "padded grid": " × ".join(map(str, facts["padded_grid"])),
-        "longest lag": f"{max(job.layout.reach)} cells",
+        "longest lag": f"{max(plan.layout.reach)} cells",
         "cluster": f"{nodes} × {per_node} × {threads} (nodes × ranks × threads)",
         "memory per rank": size(per_rank),
         **{f"  {use}": size(count) for use, count in {**need.memory, "libraries": PROCESS_BYTES}.items() if count},
         "memory per node": size(per_rank * per_node),
         "memory in all": size(per_rank * ranks),
         "bytes exchanged": size(need.exchanged),
-        "rough time": _duration(seconds) + (", and the pair counts" if job.count_radius else ""),
+        "rough time": _duration(seconds) + (", and the pair counts" if plan.count_radius else ""),
     }
     print(report.pairs(lines))
-    if ranks > job.layout.modes:
-        print(f"\nOnly {job.layout.modes} ranks get a plane to work on; give the other cores to --threads.")
+    if ranks > plan.layout.modes:
+        print(f"\nOnly {plan.layout.modes} ranks get a plane to work on; give the other cores to --threads.")
     if given.node_memory:
         limit = convert("node_memory", given.node_memory, values.positive) * 2**30
         if per_rank * per_node > limit:
-            enough = _nodes_needed(job, nodes, per_node, limit)
+            enough = _nodes_needed(plan, nodes, per_node, limit)
             remedy = f"use {enough} nodes" if enough else "no number of such nodes will do; use fewer ranks on each"
             raise PespiceError(
                 f"the job needs {size(per_rank * per_node)} of memory per node, more than the {size(limit)} of "
@@ -86,11 +87,11 @@ def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:
     return nodes, nodes * convert("ranks_per_node", per_node, values.whole(1))
 
 
-def _nodes_needed(job: Job, tried: int, per_node: int, limit: float) -> int | None:
+def _nodes_needed(plan: Plan, tried: int, per_node: int, limit: float) -> int | None:
     """The fewest nodes, above those `tried`, of which each stays within `limit`. Not all memory divides among them."""
-    for nodes in range(tried + 1, max(job.layout.mesh.shape[0], job.layout.modes) // per_node + 2):
-        spread = replace(job, layout=replace(job.layout, ranks=nodes * per_node))
-        if per_node * (PROCESS_BYTES + sum(size_job(spread).memory.values())) <= limit:
+    for nodes in range(tried + 1, max(plan.layout.mesh.shape[0], plan.layout.modes) // per_node + 2):
+        spread = replace(plan, layout=replace(plan.layout, ranks=nodes * per_node))
+        if per_node * (PROCESS_BYTES + sum(size_of(spread).memory.values())) <= limit:
             return nodes
     return None
 
@@ -114,7 +115,7 @@ def _command(source: str, output: str, options: Options, overwrite: bool) -> str
 def _script(nodes: int, ranks: int, threads: int, node_bytes: float, seconds: float, command: str) -> str:
     """It asks for a quarter more memory than planned, and for three times the time and ten minutes."""
     return f"""#!/bin/bash
-#SBATCH --job-name=pespice
+#SBATCH --plan-name=pespice
 #SBATCH --nodes={nodes}
 #SBATCH --ntasks={ranks}
 #SBATCH --ntasks-per-node={-(-ranks // nodes)}

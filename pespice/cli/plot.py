@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from pespice.io.atomic import check_not_input
 from pespice.plot import plot_results
+from pespice.runtime.atomic import check_not_input
 
 
 def main(given: argparse.Namespace) -> None:

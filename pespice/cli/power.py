@@ -6,10 +6,11 @@ from collections.abc import Collection
 from pespice.cli import report
 from pespice.cli.arguments import POWER_OPTIONS
 from pespice.cli.failures import UsageError
-from pespice.io.atomic import check_not_input, check_writable
-from pespice.io.result import is_result
 from pespice.options import BINS, flag_of
-from pespice.result import REBIN_OPTIONS, invert, load
+from pespice.results.file import is_result
+from pespice.results.inversion import invert
+from pespice.results.result import REBIN_OPTIONS, load
+from pespice.runtime.atomic import check_not_input, check_writable
 
 
 def main(given: argparse.Namespace) -> None:

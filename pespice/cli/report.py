@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from pespice.result import Result
+    from pespice.results.result import Result
 
 
 def summary(result: Result, rows: int | None = None) -> str:
     """ξ and P(k), thinned to at most `rows` rows each."""
-    from pespice.io.export import columns_of
+    from pespice.results.tables import columns_of
 
     angular, unit = result.settings["angular"], result.settings["length_unit"]
     titles = {

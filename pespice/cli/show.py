@@ -5,11 +5,11 @@ from dataclasses import fields
 
 from pespice.cli import config, report
 from pespice.errors import PespiceError
-from pespice.io.atomic import check_not_input, replacing
-from pespice.io.export import as_text
 from pespice.options import IN_MEMORY
-from pespice.result import Result, load
-from pespice.statistics import Estimates
+from pespice.results.export import as_text
+from pespice.results.result import Result, load
+from pespice.runtime.atomic import check_not_input, replacing
+from pespice.statistics.estimates import Estimates
 
 
 def main(given: argparse.Namespace) -> None:

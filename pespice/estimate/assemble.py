@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice.binning import line_of_sight
 from pespice.errors import PespiceError
 from pespice.estimate import correlation
 from pespice.estimate.samples import Samples
 from pespice.estimate.spectrum import Inversion
 from pespice.options import Options
-from pespice.statistics import Estimates
+from pespice.options.binning import line_of_sight
+from pespice.statistics.estimates import Estimates
 
 
 def estimate(

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from pespice.binning import LineOfSight
 from pespice.errors import warn
 from pespice.estimate.samples import Samples
+from pespice.geometry.bins import TIE, bin_sums, ratio
+from pespice.options.binning import LineOfSight
 from pespice.power.bands import band_centres
 from pespice.power.multipoles import fitted_multipoles
-from pespice.statistics import Correlation, Correlation2D, CorrelationMultipoles, Projected, VectorCorrelation
-from pespice.sums import TIE, LagSums, PairCounts, Shells, Sums, bin_sums, ratio
+from pespice.statistics.estimates import Correlation, Correlation2D, CorrelationMultipoles, Projected, VectorCorrelation
+from pespice.sums import LagSums, PairCounts, Shells, Sums
 
 SMOOTHED_CELLS = 4
 """Beyond this many cells, CIC changes ξ ∝ r^−1.8 by less than 1.5%."""

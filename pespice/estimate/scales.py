@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice.binning import default_bands
 from pespice.errors import PespiceError, warn
 from pespice.options import Options
-from pespice.statistics import Spectrum
+from pespice.options.binning import default_bands
+from pespice.statistics.estimates import Spectrum
 
 DEGREE = np.pi / 180
 

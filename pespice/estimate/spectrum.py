@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice.binning import fine_count_edges
 from pespice.errors import warn
 from pespice.estimate import scales
 from pespice.estimate.correlation import bin_counts
 from pespice.estimate.samples import Samples
-from pespice.mesh.geometry import SCHEMES
+from pespice.geometry.bins import bin_sums, ratio
+from pespice.geometry.mesh import SCHEMES
 from pespice.options import Options
+from pespice.options.binning import fine_count_edges
 from pespice.power import lattice
 from pespice.power.bands import Bands, Split, Taper, band_centres, fade, window_columns
 from pespice.power.curve import Curve, Cusp
 from pespice.power.multipoles import fitted_multipoles, shell_multipoles
 from pespice.power.ogata import Function
-from pespice.statistics import Spectrum, SpectrumMultipoles
-from pespice.sums import Modes, Shells, Sums, bin_sums, ratio
+from pespice.statistics.estimates import Spectrum, SpectrumMultipoles
+from pespice.sums import Modes, Shells, Sums
 
 RANDOM_PAIRS = 200
 """Fine bins are merged until each holds this many pairs of randoms, so that dividing by RR adds no bias."""

@@ -4,12 +4,12 @@ import numpy as np
 
 from pespice.errors import PespiceError, warn
 from pespice.estimate import scales
-from pespice.io.curves import XiTable
+from pespice.geometry.bins import ratio
 from pespice.options import Options
 from pespice.power.bands import Bands, Taper, band_centres, window_columns
 from pespice.power.curve import Curve
-from pespice.statistics import Correlation, Estimates, Spectrum
-from pespice.sums import ratio
+from pespice.read.curves import XiTable
+from pespice.statistics.estimates import Correlation, Estimates, Spectrum
 
 
 def invert_table(table: XiTable, dim: int, options: Options) -> tuple[Estimates, float]:

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
-from pespice.binning import LineOfSight
-from pespice.jit import kernel
+from pespice.geometry.bins import TIE
 from pespice.lags.shells import Lattice, Plane, add_lag, shell_of
-from pespice.sums import TIE, LagSums
+from pespice.options.binning import LineOfSight
+from pespice.runtime import parallel
+from pespice.runtime.jit import kernel
+from pespice.sums import LagSums
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

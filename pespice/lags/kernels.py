@@ -5,7 +5,7 @@ Inner loops run over slices from index 0: numba then knows that no index is nega
 
 import numpy as np
 
-from pespice.jit import add_up, kernel
+from pespice.runtime.jit import add_up, kernel
 
 
 @kernel

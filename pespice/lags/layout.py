@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pespice import parallel
-from pespice.mesh.geometry import Mesh, in_3d
-from pespice.sums import TIE
+from pespice.geometry.bins import TIE
+from pespice.geometry.mesh import Mesh, in_3d
+from pespice.runtime import parallel
 
 BATCH_BYTES = 2**21
 """Thin planes are exchanged several at a time, up to about this size."""

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
+from pespice.geometry.mesh import Mesh
 from pespice.lags.layout import Layout
 from pespice.lags.transform import Transform
-from pespice.mesh.geometry import Mesh
-from pespice.progress import Progress
+from pespice.runtime import parallel
+from pespice.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
-from pespice.jit import kernel
+from pespice.geometry.bins import TIE
 from pespice.lags.layout import Layout
-from pespice.sums import TIE, Shells
+from pespice.runtime import parallel
+from pespice.runtime.jit import kernel
+from pespice.sums import Shells
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

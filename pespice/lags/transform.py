@@ -17,14 +17,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from pespice import parallel
 from pespice.errors import PespiceError
 from pespice.lags import kernels
 from pespice.lags.layout import Layout
 from pespice.lags.planes import Folded, Unfolded, Workspace
 from pespice.lags.slab import Slab
 from pespice.lags.wisdom import remembered_plans
-from pespice.progress import Progress
+from pespice.runtime import parallel
+from pespice.runtime.progress import Progress
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

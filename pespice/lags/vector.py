@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
+from pespice.geometry.bins import TIE
 from pespice.lags.layout import Layout
 from pespice.lags.shells import Plane
-from pespice.sums import TIE, VectorSums
+from pespice.runtime import parallel
+from pespice.sums import VectorSums
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pespice.geometry.bins import bin_sums
+from pespice.geometry.mesh import Mesh, Scheme, in_3d
 from pespice.lags.layout import Layout
 from pespice.lags.transform import LOW_MODES, Lags
-from pespice.mesh.geometry import Mesh, Scheme, in_3d
-from pespice.sums import Modes, bin_sums
+from pespice.sums import Modes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -44,10 +45,10 @@ class CuboidWindow:
             for profile, lags in zip(layout.mesh.profiles(), layout.lags, strict=True)
         ]
 
-    def plane(self, dx: int, scale: float) -> np.ndarray:
-        """`scale` times RR at `dx`, as a new float64 array."""
+    def plane(self, dx: int, factor: float) -> np.ndarray:
+        """`factor` times RR at `dx`, as a new float64 array."""
         x, y, z = self._factors
-        return np.outer(scale * x[dx - self._layout.lags[0][0]] * y[: self._layout.rows(dx)], z)
+        return np.outer(factor * x[dx - self._layout.lags[0][0]] * y[: self._layout.rows(dx)], z)
 
 
 @dataclass(frozen=True)
@@ -55,25 +56,25 @@ class MeasuredWindow:
     """This rank's planes of RR, without self-pairs and with exact zeros where there are no pairs."""
 
     planes: dict[int, np.ndarray]
-    unit: float
+    scale: float
     modes: Modes
 
     @classmethod
-    def of(cls, lags: Lags, unit: float, self_pairs: float, layout: Layout, comm: Intracomm) -> MeasuredWindow:
-        """Collective. `lags` is the correlation of slabs that hold the footprints over `unit`."""
+    def of(cls, lags: Lags, scale: float, self_pairs: float, layout: Layout, comm: Intracomm) -> MeasuredWindow:
+        """Collective. `lags` is the correlation of slabs that hold the footprints over `scale`."""
         planes = {}
         for dx, plane in lags.planes:
             if layout.mesh.scheme:
-                remove_self_pairs(plane, dx, self_pairs / unit, layout.mesh.scheme, layout)
+                remove_self_pairs(plane, dx, self_pairs / scale, layout.mesh.scheme, layout)
             plane[abs(plane) < NOISE[layout.precision] * lags.norm] = 0
             planes[dx] = plane
         periods = [length * cell for length, cell in zip(layout.padded, layout.cell, strict=True)]
-        power = lags.low_power - self_pairs / unit / np.prod(layout.padded)
-        return cls(planes, unit, _modes(power, periods, layout.padded, layout.mesh.dim))
+        power = lags.low_power - self_pairs / scale / np.prod(layout.padded)
+        return cls(planes, scale, _modes(power, periods, layout.padded, layout.mesh.dim))
 
-    def plane(self, dx: int, scale: float) -> np.ndarray:
-        """`scale` times RR at `dx`, as a new float64 array."""
-        return np.multiply(self.planes[dx], scale * self.unit, dtype=np.float64)
+    def plane(self, dx: int, factor: float) -> np.ndarray:
+        """`factor` times RR at `dx`, as a new float64 array."""
+        return np.multiply(self.planes[dx], factor * self.scale, dtype=np.float64)
 
 
 def cuboid_modes(mesh: Mesh) -> Modes:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pespice.errors import PespiceError
-from pespice.io.atomic import replacing
 from pespice.lags.layout import Layout
 from pespice.lags.rows import BATCH_CELLS, MEASURE_FROM, SEARCH, Rows
+from pespice.runtime.atomic import replacing
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

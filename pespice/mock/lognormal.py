@@ -11,29 +11,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pespice.errors import PespiceError
-from pespice.io.atomic import PathLike, check_writable
-from pespice.limits import require_memory
 from pespice.mock.field import lognormal_field
 from pespice.mock.output import assemble, catalogue_pieces, grid_pieces, write
 from pespice.mock.planes import dealt
 from pespice.mock.recipe import Power, PowerTable, Recipe
 from pespice.mock.spectrum import gaussian_power
-from pespice.parallel import on_root, world
+from pespice.options.spelling import python_api
+from pespice.runtime.atomic import PathLike, check_writable
+from pespice.runtime.limits import require_memory
+from pespice.runtime.parallel import on_root, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
 @overload
+@python_api
 def lognormal_mock(
     power: Power, *, box: ArrayLike, grid: ArrayLike, seed: int, output: None = None,
     density: float | None = None, comm: Intracomm | None = None, overwrite: bool = False,
 ) -> np.ndarray: ...  # fmt: skip
 @overload
+@python_api
 def lognormal_mock(
     power: Power, *, box: ArrayLike, grid: ArrayLike, seed: int, output: PathLike,
     density: float | None = None, comm: Intracomm | None = None, overwrite: bool = False,
 ) -> None: ...  # fmt: skip
+@python_api
 def lognormal_mock(
     power: Power,
     *,

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
 from pespice.errors import PespiceError
-from pespice.io.atomic import PathLike
 from pespice.mock.field import plane_counts, positions
 from pespice.mock.planes import dealt
 from pespice.mock.recipe import Recipe
+from pespice.runtime import parallel
+from pespice.runtime.atomic import PathLike
 from pespice.version import __version__
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overw
 def _write_file(
     path: PathLike, overwrite: bool, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe
 ) -> None:
-    from pespice.io.groups import new_file
+    from pespice.results.groups import new_file
 
     with new_file(path, overwrite) as file:
         file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)

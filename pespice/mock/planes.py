@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pespice.parallel import total
+from pespice.runtime.parallel import total
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pespice.errors import PespiceError
-from pespice.io import read_power_table
-from pespice.io.atomic import PathLike
+from pespice.read import read_power_table
+from pespice.runtime.atomic import PathLike
 
 Power = PathLike | tuple[ArrayLike, ArrayLike]
 

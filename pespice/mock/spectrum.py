@@ -11,7 +11,7 @@ from pespice.errors import PespiceError
 from pespice.mock.octant import to_lags, to_modes, wavenumbers
 from pespice.mock.planes import by_plane, dealt
 from pespice.mock.recipe import PowerTable, Recipe
-from pespice.parallel import largest, warn_once
+from pespice.runtime.parallel import largest, warn_once
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

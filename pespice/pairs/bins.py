@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pespice.errors import PespiceError
-from pespice.jit import kernel
+from pespice.runtime.jit import kernel
 
 # The leading bits of a positive float grow like its logarithm. Keeping the exponent and ten bits of the
 # mantissa cuts each octave of r² into 1024 slots, so few slots hold an edge, in linear or in log bins.

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from pespice.pairs.bins import bin_table, checked
 from pespice.pairs.cells import Cells
 from pespice.pairs.sweep import SortedPoints, sweep
-from pespice.parallel import exchange, total
+from pespice.runtime.parallel import exchange, total
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pespice.pairs.bins import checked
 from pespice.pairs.overhang import add_overhangs
-from pespice.parallel import total
+from pespice.runtime.parallel import total
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

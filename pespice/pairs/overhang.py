@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from pespice.jit import kernel
+from pespice.runtime.jit import kernel
 
 
 @kernel

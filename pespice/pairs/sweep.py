@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pespice.jit import kernel
 from pespice.pairs.bins import BinTable, add_to_bins
+from pespice.runtime.jit import kernel
 
 _BLOCK = 512
 """Pairs handled at a time: their buffers stay in the first-level cache."""

@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-    from pespice.estimate.theory import Theory
-    from pespice.result import Result
+    from pespice.power.theory import Theory
+    from pespice.results.result import Result
 
 Labelled = Sequence[tuple[str, "Result"]]
 

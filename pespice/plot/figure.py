@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pespice.errors import PespiceError
-from pespice.estimate.theory import Theory, as_table
-from pespice.io.atomic import PathLike
 from pespice.options import INPUT_UNIT
+from pespice.options.spelling import python_api
 from pespice.plot import curves, files, image, style
-from pespice.result import Result, load
+from pespice.power.theory import Theory, as_table
+from pespice.results.result import Result, load
+from pespice.runtime.atomic import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,6 +25,7 @@ _WIDTH, _HEIGHT, _RATIO_HEIGHT = 4.6, 3.6, 1.1
 """Of a panel, in inches."""
 
 
+@python_api
 def plot_results(
     results: Result | PathLike | Iterable[Result | PathLike],
     path: PathLike | None = None,

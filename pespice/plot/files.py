@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pespice.errors import PespiceError
-from pespice.io.atomic import PathLike, check_writable, replacing
+from pespice.runtime.atomic import PathLike, check_writable, replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Normalize
 
-    from pespice.statistics import Correlation2D
+    from pespice.statistics.estimates import Correlation2D
 
 _DECADES = 3
 

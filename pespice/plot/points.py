@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pespice.geometry.bins import ratio
 from pespice.plot.style import GREY
-from pespice.sums import ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-    from pespice.result import Result
+    from pespice.results.result import Result
 
 PLAIN, SMOOTHED, COUNTED = "plain", "smoothed by the grid", "pair counts"
 MISSING, OFF_SCALE = "no value", "off the scale"

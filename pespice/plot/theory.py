@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.estimate.scales import DEGREE
-from pespice.estimate.theory import Theory, as_table, evaluate
 from pespice.power.bands import gauss, sphere
 from pespice.power.hankel import pk_to_xi
+from pespice.power.theory import Theory, as_table, evaluate
 
 if TYPE_CHECKING:
-    from pespice.result import Result
+    from pespice.results.result import Result
 
 Curve = Callable[[np.ndarray], np.ndarray]
 

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from pespice.sums import Shells, bin_sums, ratio
+from pespice.geometry.bins import bin_sums, ratio
+from pespice.sums import Shells
 
 
 def _legendre_sums(shells: Shells) -> tuple[np.ndarray, np.ndarray]:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from pespice.binning import fine_count_edges
-from pespice.mesh.boxed import BoxedCatalogue
-from pespice.mesh.survey import Survey
-from pespice.mesh.tracer import Tracer
+from pespice.fields.boxed import BoxedCatalogue
+from pespice.fields.shared_points import shared_objects, shared_randoms
+from pespice.fields.survey import Survey
+from pespice.fields.tracer import Tracer
+from pespice.geometry.bins import TIE
+from pespice.options.binning import fine_count_edges
 from pespice.pairs import count_pairs, cuboid_dr, cuboid_rr
-from pespice.run.tracers import shared_objects, shared_randoms
-from pespice.sums import TIE, PairCounts
+from pespice.sums import PairCounts
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -38,11 +39,12 @@ def _in_box(tracers: Sequence[BoxedCatalogue], edges: np.ndarray, comm: Intracom
     others = second.points() if second is not first else None
     dd = count_pairs(first.points(), others, edges=edges, box=mesh.box, periodic=mesh.periodic, comm=comm)
     dr = [
-        cuboid_dr(tracer.points(), edges=edges, box=mesh.box, periodic=mesh.periodic, comm=comm) * tracer.catalogue.unit
+        cuboid_dr(tracer.points(), edges=edges, box=mesh.box, periodic=mesh.periodic, comm=comm)
+        * tracer.catalogue.weight_scale
         for tracer in tracers
     ]
     rr = first.density * second.density * cuboid_rr(edges, mesh.box, mesh.periodic)
-    dd *= first.catalogue.unit * second.catalogue.unit
+    dd *= first.catalogue.weight_scale * second.catalogue.weight_scale
     return PairCounts(edges, dd - dr[0] * second.density - dr[-1] * first.density + rr, rr, 0.0)
 
 
@@ -58,9 +60,9 @@ def _with_randoms(tracers: Sequence[Survey], edges: np.ndarray, comm: Intracomm)
     dr = second.alpha * pairs(first.data.points(comm), second.randoms.points(comm))
     rd = first.alpha * pairs(first.randoms.points(comm), second.data.points(comm)) if cross else dr
     rr = pairs(first.randoms.points(comm), other(second.randoms.points(comm)))
-    one, two = first.random_census, second.random_census
+    one, two = first.random_counts, second.random_counts
     if cross and (shared := shared_randoms(first, second) * one.weight * two.weight):
         rr[0] = 0.0 if np.isclose(rr[0], shared, rtol=1e-10, atol=0) else rr[0] - shared
-    alphas, unit = first.alpha * second.alpha, first.data.unit * second.data.unit
-    pair = alphas * unit * one.squares / one.weight * two.squares / two.weight
-    return PairCounts(edges, (dd - dr - rd + alphas * rr) * unit, alphas * rr * unit, pair)
+    alphas, scale = first.alpha * second.alpha, first.data.weight_scale * second.data.weight_scale
+    pair = alphas * scale * one.squares / one.weight * two.squares / two.weight
+    return PairCounts(edges, (dd - dr - rd + alphas * rr) * scale, alphas * rr * scale, pair)

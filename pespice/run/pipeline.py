@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pespice import parallel
 from pespice.errors import PespiceError
-from pespice.io.atomic import check_writable
-from pespice.io.result import Raw
+from pespice.fields.tracer import Tracer
+from pespice.geometry.mesh import Region
 from pespice.lags.window import CuboidWindow, MeasuredWindow, cuboid_modes
-from pespice.mesh.geometry import Region
-from pespice.mesh.regions import equal_weight_regions, subvolumes
-from pespice.mesh.tracer import Tracer
-from pespice.progress import Progress
-from pespice.run import saved_rr
-from pespice.run.checkpoint import Checkpoint
-from pespice.run.job import Job
+from pespice.plan.plan import Plan
+from pespice.plan.tracers import make_tracers
+from pespice.results import saved_rr
+from pespice.results.checkpoint import Checkpoint
+from pespice.results.file import Raw
 from pespice.run.sampling import Exclude, Sampler
-from pespice.run.tracers import make_tracers
+from pespice.runtime import parallel
+from pespice.runtime.atomic import check_writable
+from pespice.runtime.progress import Progress
+from pespice.samples.regions import equal_weight_regions, subvolumes
 from pespice.sums import PairCounts, Sums
 
 if TYPE_CHECKING:
@@ -33,22 +33,24 @@ if TYPE_CHECKING:
 class Pipeline:
     """Every method is collective."""
 
-    def __init__(self, job: Job, comm: Intracomm, progress: Progress, exclude: Exclude | None, overwrite: bool) -> None:
-        self._job, self._comm, self._progress, self._overwrite = job, comm, progress, overwrite
-        self._sampler = Sampler(job, comm, progress, exclude)
+    def __init__(
+        self, plan: Plan, comm: Intracomm, progress: Progress, exclude: Exclude | None, overwrite: bool
+    ) -> None:
+        self._plan, self._comm, self._progress, self._overwrite = plan, comm, progress, overwrite
+        self._sampler = Sampler(plan, comm, progress, exclude)
         self._sampler.check_exclude()
-        self._checkpoint = Checkpoint(job, comm, progress)
+        self._checkpoint = Checkpoint(plan, comm, progress)
 
     def run(self) -> tuple[Raw, dict[str, Any]]:
         """The raw sums, complete on rank 0 alone, and the facts of the input."""
-        job = self._job
+        plan = self._plan
         with self._progress.stage("prepare"):
-            tracers = make_tracers(job, self._comm)
+            tracers = make_tracers(plan, self._comm)
         whole = None
-        if job.pieces > 1:
-            regions = subvolumes(job.mesh, job.pieces)
+        if plan.pieces > 1:
+            regions = subvolumes(plan.mesh, plan.pieces)
         else:
-            regions = self._jackknife_regions(tracers) if job.regions else []
+            regions = self._jackknife_regions(tracers) if plan.regions else []
             whole = self._sample("whole", lambda: tracers)
 
         def cut(region: Region) -> list[Tracer]:
@@ -61,7 +63,7 @@ class Pipeline:
             pieces += [sums] if self._comm.rank == 0 else []
         self._progress.prefix = ""
 
-        facts = job.facts() | {f"cross_{name}": value for t in tracers[1:] for name, value in t.facts().items()}
+        facts = plan.facts() | {f"cross_{name}": value for t in tracers[1:] for name, value in t.facts().items()}
         facts |= tracers[0].facts()
         if regions:
             facts["regions"] = [[[cut.start, cut.stop] for cut in region] for region in regions]
@@ -71,29 +73,29 @@ class Pipeline:
 
     def _sample(self, name: str, make: Callable[[], Sequence[Tracer]]) -> Sums:
         """`make` gives the sample's tracers. It may read the input, so it waits until they are needed."""
-        job = self._job
+        plan = self._plan
         tracers = cache(make)
         sums = self._checkpoint.stage(name, Sums, lambda: self._on_grid(tracers(), name == "whole"))
-        if not job.count_radius:
+        if not plan.count_radius:
             return sums
         return replace(
             sums, counts=self._checkpoint.stage(f"{name}-counts", PairCounts, lambda: self._count(tracers()))
         )
 
     def _on_grid(self, tracers: Sequence[Tracer], is_whole: bool) -> Sums:
-        job = self._job
+        plan = self._plan
         window: CuboidWindow | MeasuredWindow
         if all(tracer.cuboid for tracer in tracers):
-            window, modes = CuboidWindow(job.layout), cuboid_modes(job.mesh)
+            window, modes = CuboidWindow(plan.layout), cuboid_modes(plan.mesh)
         else:
             window = self._kept_window(tracers) if is_whole else self._sampler.window(tracers)
             modes = window.modes
-        own_mean = job.options.mean_density is None
+        own_mean = plan.options.mean_density is None
         return replace(self._sampler.sums(tracers, window), modes=modes if own_mean else None)
 
     def _kept_window(self, tracers: Sequence[Tracer]) -> MeasuredWindow:
         """RR of the whole footprint: from --rr, from the checkpoint, or measured and saved."""
-        options, layout, comm = self._job.options, self._job.layout, self._comm
+        options, layout, comm = self._plan.options, self._plan.layout, self._comm
         if not (options.rr or options.save_rr or options.checkpoint):
             return self._sampler.window(tracers)
         with self._progress.stage("RR: check and load"):
@@ -118,13 +120,13 @@ class Pipeline:
         from pespice.run.counting import count
 
         with self._progress.stage("count pairs"):
-            return count(tracers, self._job.edges, self._job.count_radius, self._comm)
+            return count(tracers, self._plan.edges, self._plan.count_radius, self._comm)
 
     def _jackknife_regions(self, tracers: Sequence[Tracer]) -> list[Region]:
-        wanted = self._job.regions
+        wanted = self._plan.regions
         weights = [tracer.coarse_weight() for tracer in tracers]
         coarse = np.sum([weight / weight.sum() for weight in weights], axis=0)
-        regions = equal_weight_regions(self._job.mesh, coarse, wanted)
+        regions = equal_weight_regions(self._plan.mesh, coarse, wanted)
         if len(regions) < 2:
             raise PespiceError("the footprint is too small to cut into jackknife regions; use finer cells")
         if len(regions) < wanted:

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import parallel
 from pespice.errors import PespiceError
+from pespice.fields.shared_points import shared_objects, shared_randoms
+from pespice.fields.tracer import FieldScales, Tracer
+from pespice.geometry.mesh import SCHEMES
 from pespice.lags.anisotropic import AnisotropicReducer
 from pespice.lags.shells import Lattice, Plane, ShellReducer
 from pespice.lags.transform import Transform
 from pespice.lags.vector import VectorReducer
 from pespice.lags.window import CuboidWindow, MeasuredWindow, remove_self_pairs
-from pespice.mesh.geometry import SCHEMES
-from pespice.mesh.survey import Survey
-from pespice.mesh.tracer import Filled, Tracer
-from pespice.progress import Progress
-from pespice.run.job import Job
-from pespice.run.tracers import shared_objects, shared_randoms
+from pespice.plan.plan import Plan
+from pespice.runtime import parallel
+from pespice.runtime.progress import Progress
 from pespice.sums import Sums
 
 if TYPE_CHECKING:
@@ -34,38 +33,41 @@ Exclude = Callable[..., np.ndarray]
 class Sampler:
     """Measures any number of samples with one set of plans and slabs. Every method is collective."""
 
-    def __init__(self, job: Job, comm: Intracomm, progress: Progress, exclude: Exclude | None) -> None:
-        self._job, self._comm, self._progress, self._exclude = job, comm, progress, exclude
+    def __init__(self, plan: Plan, comm: Intracomm, progress: Progress, exclude: Exclude | None) -> None:
+        self._plan, self._comm, self._progress, self._exclude = plan, comm, progress, exclude
 
     @cached_property
     def _transform(self) -> Transform:
-        return Transform(self._job.layout, self._comm, self._progress)
+        return Transform(self._plan.layout, self._comm, self._progress)
 
     def window(self, tracers: Sequence[Tracer]) -> MeasuredWindow:
         """RR, by FFT."""
         filled = self._fill("RR", [tracer.footprint for tracer in tracers])
         self_pairs = shared_randoms(*tracers) if len(tracers) == 2 else filled[0].self_pairs
-        unit = filled[0].unit * filled[-1].unit
-        return MeasuredWindow.of(self._transform.correlate("RR"), unit, self_pairs, self._job.layout, self._comm)
+        scale = filled[0].scale * filled[-1].scale
+        return MeasuredWindow.of(self._transform.correlate("RR"), scale, self_pairs, self._plan.layout, self._comm)
 
     def sums(self, tracers: Sequence[Tracer], window: CuboidWindow | MeasuredWindow) -> Sums:
         """DD by FFT, reduced together with the window's RR."""
-        job, comm, layout = self._job, self._comm, self._job.layout
+        plan, comm, layout = self._plan, self._comm, self._plan.layout
         filled = self._fill("DD", [tracer.fluctuation for tracer in tracers])
-        unit, level = filled[0].unit * filled[-1].unit, filled[0].level * filled[-1].level
+        scale, footprint_scale = (
+            filled[0].scale * filled[-1].scale,
+            filled[0].footprint_scale * filled[-1].footprint_scale,
+        )
         self_pairs = filled[0].self_pairs
         if len(tracers) == 2:
-            self_pairs = shared_objects(*tracers) + level * shared_randoms(*tracers)
-        scheme = layout.mesh.scheme or SCHEMES[job.options.assignment or "ngp"]
+            self_pairs = shared_objects(*tracers) + footprint_scale * shared_randoms(*tracers)
+        scheme = layout.mesh.scheme or SCHEMES[plan.options.assignment or "ngp"]
         # Under a mask, DD is zero wherever RR is. Sparse randoms can miss a lag at which objects pair.
-        masked = isinstance(window, MeasuredWindow) and not any(isinstance(tracer, Survey) for tracer in tracers)
+        masked = isinstance(window, MeasuredWindow) and not any(tracer.random_share for tracer in tracers)
 
-        lattice = Lattice(layout, job.edges)
+        lattice = Lattice(layout, plan.edges)
         shells = ShellReducer(lattice)
-        anisotropic = AnisotropicReducer(lattice, job.edges, job.sight) if job.sight else None
-        vector = VectorReducer(layout, job.options.vector) if job.options.vector else None
+        anisotropic = AnisotropicReducer(lattice, plan.edges, plan.sight) if plan.sight else None
+        vector = VectorReducer(layout, plan.options.vector) if plan.options.vector else None
         for dx, lags in self._transform.correlate("DD").planes:
-            plane = Plane(dx, np.multiply(lags, unit, dtype=np.float64), window.plane(dx, level))
+            plane = Plane(dx, np.multiply(lags, scale, dtype=np.float64), window.plane(dx, footprint_scale))
             remove_self_pairs(plane.dd, dx, self_pairs, scheme, layout)
             if masked:
                 plane.dd[plane.rr == 0] = 0
@@ -84,7 +86,7 @@ class Sampler:
             with parallel.together(self._comm):
                 self._excluded(self._exclude, 0)
 
-    def _fill(self, name: str, fillers: Sequence[Callable[[Slab], Filled]]) -> list[Filled]:
+    def _fill(self, name: str, fillers: Sequence[Callable[[Slab], FieldScales]]) -> list[FieldScales]:
         slabs = self._transform.slabs
         with self._progress.stage(f"{name}: read and assign"):
             for slab in slabs:
@@ -93,7 +95,7 @@ class Sampler:
 
     def _excluded(self, exclude: Exclude, dx: int) -> np.ndarray:
         """Which lags of a plane the user leaves out. In an autocorrelation, Δ and −Δ are the same pairs."""
-        layout = self._job.layout
+        layout = self._plan.layout
         lags = np.broadcast_arrays(dx, layout.lags[1][:, None], layout.lags[2])
         lags = lags if layout.mesh.dim == 3 else lags[::2]
         left_out = np.zeros(lags[0].shape, bool)

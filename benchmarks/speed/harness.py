@@ -1,0 +1,115 @@
+"""Times whole processes, and sums their peak memory over the ranks.
+
+Run as a script, this is the wrapper that stands in each rank: harness.py RECORD (-m MODULE | SCRIPT) ARGUMENTS.
+"""
+
+import argparse
+import compileall
+import os
+import platform
+import runpy
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+HERE = Path(__file__).parent
+OUT = HERE.parent / "out"
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    gib: float
+    stdout: str
+
+
+def run(arguments: Sequence[object], ranks: int | None) -> Run:
+    """Run Python with these arguments, under mpirun if `ranks` is given."""
+    mpirun = shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    with tempfile.NamedTemporaryFile("r") as record:
+        command = [*([mpirun, "-n", ranks] if ranks else []), sys.executable, __file__, record.name, *arguments]
+        start = time.perf_counter()
+        done = subprocess.run([str(word) for word in command], capture_output=True, text=True, check=False)
+        seconds = time.perf_counter() - start
+        if done.returncode:
+            sys.exit(f"{' '.join(map(str, arguments))} failed:\n{done.stderr}")
+        return Run(seconds, sum(map(int, record)) / 2**20, done.stdout)
+
+
+def measure(*options: object, output: Path) -> list[object]:
+    """The arguments of a `pespice measure`."""
+    return ["-m", "pespice", "measure", *options, "-o", output, "--overwrite"]
+
+
+def fastest(runs: Sequence[Run]) -> Run:
+    """Other work on a machine only ever adds time."""
+    return min(runs, key=lambda run: run.seconds)
+
+
+def parser(description: str | None, cases: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("galaxies", type=Path, help="the Mr19 box: HDF5 with x, y, z in 420 Mpc/h")
+    parser.add_argument("--only", nargs="+", choices=cases, default=cases, help="(default: all)")
+    parser.add_argument("--repeats", type=int, default=2, help="the fastest run counts (default: 2)")
+    OUT.mkdir(exist_ok=True)
+    compileall.compile_dir(HERE.parents[1] / "pespice", quiet=1)  # As pip does for an installed package.
+    return parser
+
+
+def uniform_points(count: int) -> Path:
+    """A file of points in random order in a box of 420. It is made once."""
+    import h5py
+    import numpy as np
+
+    path = OUT / f"uniform-{count}.h5"
+    if not path.exists():
+        with h5py.File(path.with_suffix(".partial"), "w") as file:
+            for axis, name in enumerate("xyz"):
+                file[name] = np.random.default_rng(axis).random(count, np.float32) * np.float32(419.999)
+        path.with_suffix(".partial").rename(path)
+    return path
+
+
+def general_mask(cells: int) -> Path:
+    """A mask without symmetry: a tilted ellipsoid with drilled holes. It is made once."""
+    import numpy as np
+
+    path = OUT / f"mask-{cells}.npy"
+    if not path.exists():
+        x, y, z = np.ix_(*[np.linspace(-1, 1, cells, dtype=np.float32)] * 3)
+        holes = np.sin(17 * y + 3 * z) * np.sin(23 * z) > 0.8
+        np.save(path, [(plane**2 + (y + 0.3 * plane) ** 2 + 0.8 * z**2 < 1.3)[0] & ~holes[0] for plane in x])
+    return path
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)) + "\n"
+
+
+def hardware() -> str:
+    models = [line for line in Path("/proc/cpuinfo").read_text().splitlines() if line.startswith("model name")]
+    return f"{os.cpu_count()} cores of {models[0].partition(': ')[2] if models else platform.machine()}"
+
+
+def _wrap() -> None:
+    record, target, *arguments = sys.argv[1:]
+    try:
+        if target == "-m":
+            sys.argv = arguments
+            runpy.run_module(arguments[0], run_name="__main__")
+        else:
+            sys.argv = [target, *arguments]
+            runpy.run_path(target, run_name="__main__")
+    finally:
+        status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+        with open(record, "a") as file:
+            file.write(status["VmHWM"].split()[0] + "\n")
+
+
+if __name__ == "__main__":
+    _wrap()

@@ -1,0 +1,1 @@
+"""The weight W and the fluctuation F of each kind of input, assigned to slabs."""

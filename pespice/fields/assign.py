@@ -1,0 +1,141 @@
+"""NGP, CIC and TSC assignment of points to slabs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice.errors import PespiceError
+from pespice.fields import painting
+from pespice.geometry.mesh import Mesh, in_3d
+from pespice.runtime import parallel
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from pespice.lags.slab import Slab
+
+DIRECT_POINTS = 2**20
+"""A rank paints this many points as they come. Queues pay for their memory only if there are more."""
+
+QUEUED_POINTS = 2**22
+TILE_CELLS = 2**17
+
+
+@dataclass(frozen=True)
+class Assigned:
+    """Sums over the points of all ranks."""
+
+    weight: float
+    squares: float
+
+
+def assign(
+    points: Iterable[np.ndarray],
+    slab: Slab,
+    mesh: Mesh,
+    comm: Intracomm,
+    *,
+    scale: float = 1.0,
+    weights: np.ndarray | None = None,
+) -> Assigned:
+    """Collective. Add `scale` times the points' weights to the slabs.
+
+    Each rank brings any points, as rows of a position in [0, box) and a weight. A point near the face of
+    a slab goes to both sides, and each rank adds to its own planes alone, so no ghost planes are needed.
+    With `weights`, a slab with a rim of one cell, each point's weight is multiplied by its cell's.
+    """
+    painter = _Painter(slab, mesh, scale)
+    routes = _routes(slab.rank_of_x, len(painter.axes[0][2]))
+    read = 0.0
+    routed = np.empty((0, mesh.dim + 1))
+    for rows in points:
+        if len(routed) < (room := len(rows) * min(3, comm.size)):
+            routed = np.empty((room, mesh.dim + 1))
+        counts = np.zeros(comm.size, np.int64)
+        read += rows[:, -1].sum()
+        painting.route(np.ascontiguousarray(rows.T), mesh.cell, painter.axes[0], routes, counts, routed)
+        for batch in parallel.exchange(comm, routed[: counts.sum()], counts):
+            if weights is not None:
+                painting.weigh(batch, weights, slab.start, *painter.axes)
+            painter.add(batch)
+    weight, squares, read = parallel.total(comm, [*painter.finish(), read])
+    if weights is None:
+        check_conserved(read, weight, 1e-8 * read)
+    return Assigned(scale * weight, scale**2 * squares)
+
+
+def _routes(owners: np.ndarray, order: int) -> np.ndarray:
+    """The sorted rows (rank, key) of `painting.route`. Points then arrive plane by plane, which suits the cache."""
+    keys = range(len(owners) + 2)
+    return np.array(sorted({(owners[(key - 1 + i) % len(owners)], key) for key in keys for i in range(order)}))
+
+
+def queued_points(cells: float) -> float:
+    """How many points wait in the queues of a slab: one per cache line of it, up to a limit."""
+    return min(QUEUED_POINTS, cells / 16)
+
+
+class _Painter:
+    """Paints a rank's points. In random order each would miss the cache four times, so they wait in one queue
+    per tile of the slab, and a full queue is painted while its tile stays in the cache."""
+
+    def __init__(self, slab: Slab, mesh: Mesh, scale: float) -> None:
+        assert mesh.scheme is not None
+        order = (0,) * mesh.scheme.order
+        self.axes = in_3d([(cells + 2 * mesh.guard, mesh.guard, order) for cells in mesh.grid], (1, 0, (0,)))
+        self._slab, self._scale, self._width = slab, scale, mesh.dim + 1
+        self._sums, self._seen = np.zeros(2), 0
+
+    def add(self, rows: np.ndarray) -> None:
+        self._seen += len(rows)
+        if self._seen <= DIRECT_POINTS:
+            self._paint(rows)
+            return
+        shifts, queues, lengths = self._queues
+        done = 0
+        while done < len(rows):
+            done, i, j = painting.stage(rows, done, self._slab.start, shifts, queues, lengths)
+            if lengths[i, j] == queues.shape[2]:
+                self._empty_queue(i, j)
+
+    def finish(self) -> np.ndarray:
+        """Σw and Σw² of what fell on this rank's planes."""
+        if self._seen > DIRECT_POINTS:
+            for i, j in np.argwhere(self._queues[2]):
+                self._empty_queue(i, j)
+        return self._sums
+
+    def _empty_queue(self, i: int, j: int) -> None:
+        (sx, sy), queues, lengths = self._queues
+        x, y = (slice(max(0, (n << shift) - 1), ((n + 1) << shift) + 1) for n, shift in ((i, sx), (j, sy)))
+        lines = self._slab.field[x, y, :: 64 // self._slab.field.itemsize]
+        if 8 * lengths[i, j] > lines.size:
+            lines.sum()  # Read in order, a tile reaches the cache six times as fast as point by point.
+        self._paint(queues[i, j, : lengths[i, j]])
+        lengths[i, j] = 0
+
+    def _paint(self, rows: np.ndarray) -> None:
+        painting.paint(rows, self._slab.flat, self._slab.start, self._scale, self.axes, self._sums)
+
+    @cached_property
+    def _queues(self) -> tuple[tuple[int, int], np.ndarray, np.ndarray]:
+        """Tiles are whole rows of z, and powers of two along x and y. A large slab gets larger tiles."""
+        nx, ny, nz = self._slab.field.shape
+        rows = max(1, max(TILE_CELLS, nx * ny * nz // 1024) // nz).bit_length() - 1
+        shifts = (rows // 2, rows - rows // 2) if ny > 1 else (rows, 0)
+        lengths = np.zeros([max(1, -((-n) >> shift)) for n, shift in zip((nx, ny), shifts, strict=True)], np.int64)
+        places = max(1, int(queued_points(nx * ny * nz) / lengths.size)) | 1  # Odd, to spread over the cache's sets.
+        return shifts, np.empty((*lengths.shape, places, self._width)), lengths
+
+
+def check_conserved(read: float, assigned: float, tolerance: float) -> None:
+    if not abs(assigned - read) <= tolerance:
+        raise PespiceError(
+            f"self-check failed: the grid holds a weight of {assigned:.9g} where {read:.9g} was read; if "
+            "single cells take millions of points, use --precision double or a finer grid"
+        )

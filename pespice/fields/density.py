@@ -1,0 +1,53 @@
+"""A survey's mean number density n(r), estimated from its randoms, for FKP and J₃ weights."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice.fields.catalogue import Catalogue, CatalogueSummary
+from pespice.runtime import parallel
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+SKY_PIXELS = (2048, 1024)
+"""Equal areas, in azimuth and in the sine of latitude."""
+
+
+def radial_density(
+    randoms: Catalogue, summary: CatalogueSummary, objects: int, comm: Intracomm
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Collective. n(r) for `objects` spread like the randoms, in a cone seen from the origin."""
+    nearest = np.linalg.norm(np.clip(0, summary.low, summary.high))
+    farthest = np.linalg.norm(np.maximum(abs(summary.low), abs(summary.high)))
+    fine = np.linspace(nearest, farthest * (1 + 1e-9), 2**12 + 1)
+    radial, sky = np.zeros(len(fine) - 1), np.zeros(SKY_PIXELS)
+    for rows in randoms.points(comm):
+        x, y, z, weight = rows.T
+        r = np.sqrt(x**2 + y**2 + z**2)
+        radial += np.histogram(r, len(radial), (fine[0], fine[-1]), weights=weight)[0]
+        angles = np.arctan2(y, x) / np.pi, z / np.maximum(r, np.finfo(float).tiny)
+        pixel = [np.minimum((a + 1) / 2 * n, n - 1).astype(int) for a, n in zip(angles, SKY_PIXELS, strict=True)]
+        np.add.at(sky, tuple(pixel), (weight > 0).astype(float))
+    radial, sky = parallel.total(comm, radial), parallel.total(comm, sky)
+
+    # Bins span the randoms' own range, so that the first and the last are full.
+    used = np.flatnonzero(radial)
+    bins = int(np.clip(summary.count ** (1 / 3), 1, 100))
+    cuts = np.unique(np.linspace(used[0], used[-1] + 1, bins + 1).astype(int))
+    edges = fine[cuts]
+    share = np.add.reduceat(radial, cuts[:-1]) / radial.sum()
+    density = objects * share / (_solid_angle(sky) * np.diff(edges**3) / 3)
+    centres = 0.75 * np.diff(edges**4) / np.diff(edges**3)
+    return lambda r: np.interp(r, centres, density)
+
+
+def _solid_angle(counts: np.ndarray) -> float:
+    """The area from the chance that two randoms share a pixel, which holds even if most pixels are empty."""
+    while (pairs := (counts * (counts - 1)).sum()) < 5000 and min(counts.shape) > 1:
+        counts = counts.reshape(len(counts) // 2, 2, -1, 2).sum(axis=(1, 3))
+    total = counts.sum()
+    return float(4 * np.pi / counts.size * total * (total - 1) / pairs) if pairs else 4 * np.pi

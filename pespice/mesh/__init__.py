@@ -1,1 +1,0 @@
-"""Geometry, assignment, and the fields F and W on slabs."""

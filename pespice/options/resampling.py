@@ -1,0 +1,22 @@
+"""The options of the errors."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pespice.options import values as v
+from pespice.options.group import Group, Rules, option
+
+
+# fmt: off
+@dataclass(frozen=True, eq=False)
+class Resampling(Group):
+    """The samples whose scatter gives the errors."""
+
+    TITLE = "errors"
+    ALTERNATIVES: ClassVar[Rules] = (("subvolumes", "jackknife"),)
+
+    subvolumes: int | None = option(
+        v.whole(2, 100), "N",
+        "errors from N^D pieces, each on its own --grid; with a mask or randoms, from a jackknife of N^D regions")
+    jackknife: int | None = option(v.whole(2, 10**4), "K", "errors from K regions of about equal weight")
+# fmt: on

@@ -1,0 +1,20 @@
+"""Readers of catalogues, grids and tables of ξ and P(k). None of them knows MPI."""
+
+from pespice.read.base import Chunk, Grid, Table
+from pespice.read.columns import find_column, find_positions, find_velocity
+from pespice.read.curves import XiTable
+from pespice.read.sources import open_grid, open_table, read_power_table, read_xi_table
+
+__all__ = [
+    "Chunk",
+    "Grid",
+    "Table",
+    "XiTable",
+    "find_column",
+    "find_positions",
+    "find_velocity",
+    "open_grid",
+    "open_table",
+    "read_power_table",
+    "read_xi_table",
+]

@@ -1,0 +1,151 @@
+"""What the readers of arrays share: shapes, column names, number types and each rank's rows."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pespice.errors import PespiceError
+from pespice.read.base import Chunk, Table
+from pespice.read.columns import find_column, numbered
+from pespice.read.files import reading
+
+NUMERIC = "fiub"
+MOST_COLUMNS = 64
+"""A 2D array that is wider than this is not a catalogue."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """Where a column is stored: under `key`, and at `component` of it if that is a vector."""
+
+    key: str
+    component: int | None = None
+
+    def pick(self, stored: np.ndarray) -> np.ndarray:
+        return stored if self.component is None else stored[:, self.component]
+
+
+def distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """Tag repeated names with their column number, so that neither is ever taken for the other."""
+    counts = Counter(names)
+    return tuple(name if counts[name] == 1 else f"{name}({i + 1})" for i, name in enumerate(names))
+
+
+def named_fields(shapes: Iterable[tuple[str, tuple[int, ...]]]) -> dict[str, Field]:
+    """Columns from the name of each stored array and the shape of its rows: pos becomes pos_x, pos_y, …"""
+    found: list[tuple[str, Field]] = []
+    for key, shape in shapes:
+        if shape in ((), (1,)):
+            found.append((key, Field(key, 0 if shape else None)))
+        elif len(shape) == 1 and shape[0] <= MOST_COLUMNS:
+            suffixes = "xyz"[: shape[0]] if shape[0] <= 3 else numbered(shape[0])
+            found += [(f"{key}_{suffix}", Field(key, i)) for i, suffix in enumerate(suffixes)]
+    return dict(zip(distinct([name for name, _ in found]), [field for _, field in found], strict=True))
+
+
+def array_fields(name: str, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Field]:
+    """The columns of one array, structured or (N, C). The key of the latter is the empty string."""
+    if dtype.names and len(shape) == 1:
+        return named_fields((key, dtype[key].shape) for key in dtype.names)
+    if dtype.kind not in NUMERIC:
+        raise PespiceError(f"{name}: it holds {dtype}, not real numbers; give an array of numbers")
+    if len(shape) == 2 and shape[0] in (2, 3) and shape[1] > 8:
+        raise PespiceError(
+            f"{name}: its shape is {shape_text(shape)}, but a catalogue has one row per object; transpose it"
+        )
+    if len(shape) == 3 or (len(shape) == 2 and (shape[1] > MOST_COLUMNS or shape[0] == shape[1] >= 16)):
+        raise looks_like_grid(name, shape)
+    if len(shape) != 2:
+        raise PespiceError(
+            f"{name}: it has {len(shape)} axes; give an array with a row per object and a column per axis"
+        )
+    return {column: Field("", i) for i, column in enumerate(numbered(shape[1]))}
+
+
+def looks_like_grid(name: str, shape: tuple[int, ...]) -> PespiceError:
+    return PespiceError(
+        f"{name}: an array of {shape_text(shape)} looks like a grid, not a catalogue; say what it holds with "
+        "--field density or --field values"
+    )
+
+
+def no_rows(name: str) -> PespiceError:
+    return PespiceError(f"{name}: the table is empty, with no rows of numbers; check how it was made")
+
+
+def check_grid(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    if dtype.names:
+        raise PespiceError(f"{name}: this is a table, not a grid; a catalogue takes no --field")
+    if dtype.kind not in NUMERIC:
+        raise PespiceError(f"{name}: it holds {dtype}, not real numbers; give a grid of numbers")
+    if len(shape) not in (2, 3) or 0 in shape:
+        raise PespiceError(f"{name}: its shape is {shape_text(shape)}; give a 2D or 3D grid with cells in it")
+
+
+def shape_text(shape: Sequence[int]) -> str:
+    return " × ".join(map(str, shape)) or "()"
+
+
+def as_floats(values: np.ndarray, name: str, column: str) -> np.ndarray:
+    """Native float32 or float64, not copied if it is that already. Masked values become NaN."""
+    if values.dtype.kind not in NUMERIC:
+        raise not_numbers(name, column, values.dtype)
+    single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
+    return np.ma.filled(values.astype(np.float32 if single else np.float64, copy=False), np.nan)
+
+
+def not_numbers(name: str, column: str, kind: object) -> PespiceError:
+    return PespiceError(f"{name}: column {column} holds {kind}, not real numbers; use another column")
+
+
+def share(length: int, part: int, parts: int) -> range:
+    return range(length * part // parts, length * (part + 1) // parts)
+
+
+def batches(rows: range, size: int) -> Iterator[range]:
+    return (rows[start : start + size] for start in range(0, len(rows), size))
+
+
+def row_namer(name: str, first: int) -> Callable[[int], str]:
+    return lambda i: f"{name}, row {first + int(i) + 1}"
+
+
+class ArrayTable(Table):
+    """A table stored as arrays that can be read from any row."""
+
+    may_be_empty = False
+
+    def __init__(self, name: str, kind: str, fields: dict[str, Field], lengths: dict[str, int]) -> None:
+        """`lengths` has the rows of each stored array. They may differ, as long as those in use agree."""
+        if not fields or not (self.may_be_empty or any(lengths.values())):
+            raise no_rows(name)
+        self.name, self.columns, self.length = name, tuple(fields), max(lengths.values())
+        self._kind, self._fields, self._lengths = kind, fields, lengths
+
+    @abstractmethod
+    def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
+        """The arrays `keys` over `rows`, in consecutive pieces of at most `size` rows."""
+
+    def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
+        names = [find_column(self, column) for column in columns]
+        fields = [self._fields[name] for name in names]
+        keys = list(dict.fromkeys(field.key for field in fields))
+        mine = share(self._common_length(keys), part, parts)
+        first = mine.start
+        with reading(self.name, self._kind):
+            for arrays in self._read(keys, mine, rows):
+                values = [
+                    as_floats(field.pick(arrays[keys.index(field.key)]), self.name, name)
+                    for name, field in zip(names, fields, strict=True)
+                ]
+                yield Chunk(values, row_namer(self.name, first))
+                first += len(values[0])
+
+    def _common_length(self, keys: Sequence[str]) -> int:
+        if len({self._lengths[key] for key in keys}) > 1:
+            lengths = ", ".join(f"{key} has {self._lengths[key]:,}" for key in keys)
+            raise PespiceError(f"{self.name}: the columns differ in length ({lengths}); give equal ones")
+        return self._lengths[keys[0]]

@@ -1,0 +1,1 @@
+"""FITS files: their header and data units, tables and images."""

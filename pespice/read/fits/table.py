@@ -1,0 +1,78 @@
+"""FITS tables, binary and ASCII."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pespice.errors import PespiceError
+from pespice.read.arrays import ArrayTable, distinct, looks_like_grid, named_fields, not_numbers
+from pespice.read.base import Table
+from pespice.read.binary.records import read_records
+from pespice.read.files import COPY_AGAIN, File
+from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, reading_fits
+
+NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "L": "S1"}
+OTHER_BITS = {"X": 1, "A": 8, "C": 64, "M": 128, "P": 64, "Q": 128}
+
+
+class FitsTable(ArrayTable):
+    def __init__(self, name: str, file: File, hdu: Hdu) -> None:
+        header, numbers = hdu.header, range(1, hdu.header["TFIELDS"] + 1)
+        keys = distinct([str(header.get(f"TTYPE{n}") or n).strip() for n in numbers])
+        self._ascii = header["XTENSION"] == "TABLE"
+        forms = [header[f"TFORM{n}"].strip().upper() for n in numbers]
+        dtypes = [_ascii_dtype(form) if self._ascii else _binary_dtype(form) for form in forms]
+        if self._ascii:
+            offsets = [header[f"TBCOL{n}"] - 1 for n in numbers]
+        else:
+            offsets = np.cumsum([0] + [dtype.itemsize for dtype in dtypes[:-1]]).tolist()
+        fields = named_fields((key, dtype.shape) for key, dtype in zip(keys, dtypes, strict=True))
+        super().__init__(name, "FITS", fields, dict.fromkeys(keys, header["NAXIS2"]))
+        self.files, self._file, self._offset = (file.path,), file, hdu.offset
+        self._record = np.dtype({"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]})
+        self._forms = dict(zip(keys, forms, strict=True))
+        self._scalings = {
+            key: Scaling(header.get(f"TSCAL{n}", 1), header.get(f"TZERO{n}", 0), header.get(f"TNULL{n}"))
+            for n, key in zip(numbers, keys, strict=True)
+        }
+
+    def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
+        for records in read_records(self._file, self._offset, self._record, rows, size):
+            yield [self._scalings[key].apply(self._decode(key, records[key])) for key in keys]
+
+    def _decode(self, key: str, stored: np.ndarray) -> np.ndarray:
+        if stored.dtype.kind == "V":
+            raise not_numbers(self.name, key, f"the FITS type {self._forms[key]}")
+        if stored.dtype.kind != "S":
+            return stored
+        if not self._ascii:
+            return np.where(stored == b"", np.nan, stored == b"T")
+        cells = np.strings.strip(stored)
+        blank = (cells == b"") | (cells == str(self._scalings[key].blank or "").strip().encode())
+        return np.where(blank, b"nan", np.strings.replace(cells, b"D", b"E")).astype(np.float64)
+
+
+def open_table(file: File, selector: str | None) -> Table:
+    name = f"{file.path}:{selector}" if selector else file.path
+    with reading_fits(name):
+        if hdu := find_hdu(file, selector, lambda hdu: hdu.is_table):
+            return FitsTable(name, file, hdu)
+        if image := find_hdu(file, selector, lambda hdu: hdu.is_image):
+            raise looks_like_grid(name, image.image_shape)
+    raise PespiceError(f"{name}: it holds no table; name another HDU or, if the file is truncated, {COPY_AGAIN}")
+
+
+def _binary_dtype(form: str) -> np.dtype:
+    """What holds no real numbers is given as opaque bytes."""
+    match = re.match(r"(\d*)([A-Z])", form)
+    if match is None or match[2] not in NUMBERS | OTHER_BITS:
+        raise ValueError(f"{form} is not a column format")
+    repeat, code = int(match[1] or 1), match[2]
+    if code in NUMBERS and repeat:
+        return np.dtype((NUMBERS[code], () if repeat == 1 else (repeat,)))
+    return np.dtype(f"V{-(-repeat * OTHER_BITS.get(code, 0) // 8)}")
+
+
+def _ascii_dtype(form: str) -> np.dtype:
+    return np.dtype(f"{'V' if form[0] == 'A' else 'S'}{int(form[1:].partition('.')[0])}")

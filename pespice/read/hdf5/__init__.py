@@ -1,0 +1,1 @@
+"""HDF5 files that are no snapshot: catalogues and grids."""

@@ -1,0 +1,1 @@
+"""The outputs of simulation codes, in one file or many."""

@@ -1,0 +1,116 @@
+"""Hands each source to its reader. Readers are imported on demand, since every rank pays for an import."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pespice.errors import PespiceError
+from pespice.read import curves, memory
+from pespice.read.base import Grid, Table
+from pespice.read.binary import npy, raw
+from pespice.read.binary.readahead import ReadAhead
+from pespice.read.detect import Format, detect, unknown_format
+from pespice.read.files import File, find_file, split_selector
+from pespice.read.snapshots.sources import open_snapshot
+from pespice.read.text.table import TextTable
+
+
+def open_table(source: Any, *, types: Sequence[int] | None = None) -> Table:
+    """Open a catalogue, reading no more than its header.
+
+    `source` is a path (FILE.h5:/path names a dataset or group, FILE.fits:N an HDU), an (N, C) array, a
+    structured array or a mapping of names to columns. `types` chooses among a snapshot's particle types.
+    """
+    if not isinstance(source, str | os.PathLike):
+        _refuse_types("the catalogue in memory", types)
+        return memory.open_table(source)
+    path, selector = split_selector(os.fsdecode(source))
+    if selector is None and (snapshot := open_snapshot(path, types)):
+        return snapshot
+    file, kind = _identify(path, selector)
+    table = _open_table_file(file, kind, selector)
+    _refuse_types(table.name, types)
+    return table
+
+
+def open_grid(source: Any, *, shape: tuple[int, ...] | None = None, dtype: str | None = None) -> Grid:
+    """Open a 2D or 3D array, reading no more than its header.
+
+    `shape` and `dtype` describe a raw binary file, and are ignored for any format that describes itself.
+    """
+    if not isinstance(source, str | os.PathLike):
+        return memory.MemoryGrid(source)
+    grid = _open_grid_file(*split_selector(os.fsdecode(source)), shape, dtype)
+    return ReadAhead(grid) if grid.grain > 1 else grid
+
+
+def read_xi_table(source: Any, *, columns: Sequence[str] | None = None) -> curves.XiTable:
+    """Read a measured ξ from any kind of table. `columns` names r, ξ or the lower edge, the upper edge, ξ."""
+    return curves.xi_table(open_table(source), columns)
+
+
+def read_power_table(source: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Read k and P(k) from any kind of table: the columns so named, or else the first two."""
+    return curves.power_table(open_table(source))
+
+
+def _identify(path: str, selector: str | None) -> tuple[File, Format]:
+    file = find_file(path)
+    kind = detect(file)
+    if selector is not None and kind not in ("HDF5", "FITS"):
+        raise PespiceError(f"{path}: only HDF5 and FITS files have parts to name; drop :{selector}")
+    return file, kind
+
+
+def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
+    match kind:
+        case "HDF5":
+            from pespice.read.hdf5 import datasets as hdf5
+
+            return hdf5.open_table(file.path, selector)
+        case "FITS":
+            from pespice.read.fits import table as fits_table
+
+            return fits_table.open_table(file, selector)
+        case "Parquet":
+            from pespice.read.binary import parquet
+
+            return parquet.ParquetTable(file.path)
+        case ".npy":
+            return npy.open_table(file)
+        case "text":
+            return TextTable(file)
+    raise unknown_format(
+        file,
+        "a table is HDF5, FITS, Parquet, .npy, text or a Gadget snapshot, and not truncated (a raw grid "
+        "needs --field, --raw-shape and --raw-dtype)",
+    )
+
+
+def _open_grid_file(path: str, selector: str | None, shape: tuple[int, ...] | None, dtype: str | None) -> Grid:
+    file, kind = _identify(path, selector)
+    match kind:
+        case "HDF5":
+            from pespice.read.hdf5 import datasets as hdf5
+
+            return hdf5.open_grid(path, selector)
+        case "FITS":
+            from pespice.read.fits import image as fits_image
+
+            return fits_image.open_grid(file, selector)
+        case ".npy":
+            return npy.open_grid(file)
+    # The bytes of a raw grid can look like anything that has no signature.
+    if shape and dtype and kind != "Parquet":
+        return raw.open_grid(file, shape, dtype)
+    remedy = "a grid is HDF5, .npy, a FITS image, or raw binary with both --raw-shape and --raw-dtype"
+    if kind == "unknown":
+        raise unknown_format(file, remedy)
+    raise PespiceError(f"{path}: this is a {kind} file, read only as a catalogue (without --field); {remedy}")
+
+
+def _refuse_types(name: str, types: Sequence[int] | None) -> None:
+    if types is not None:
+        raise PespiceError(f"{name}: --types chooses among a snapshot's particles, and this is none; drop it")

@@ -1,0 +1,100 @@
+"""Finding the names of the columns among the titles, comments and units above a table."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from pespice.read import columns, curves
+from pespice.read.columns import plain
+from pespice.read.text.dialect import DELIMITERS, SPACE, Dialect, is_comment
+
+FAMILIAR = frozenset(
+    [pattern.format(axis) for pattern in (*columns.POSITIONS, *columns.VELOCITIES) for axis in "xyz"]
+    + [*columns.RA, *columns.DEC, *columns.REDSHIFT, "id", "mass", "weight", "nz"]
+    + [*curves.RADIUS, *curves.LOWER, *curves.UPPER, *curves.XI, *curves.PAIRS]
+    + [*curves.WAVENUMBER, *curves.POWER]
+)
+PROSE = frozenset({
+    "an", "at", "by", "for", "from", "in", "my", "of", "the", "with", "box", "catalog", "catalogue",
+    "created", "data", "file", "function", "galaxies", "galaxy", "generated", "halo", "haloes", "halos",
+    "mock", "particles", "points", "positions", "randoms", "simulation", "spectrum", "table", "units",
+})  # fmt: skip
+"""Words that mark a title which happens to have as many words as the table has columns."""
+
+_MARKER = re.compile(r"^ *[#%!/]+ *(?:(?:columns?|cols|fields|format)(?: are)? *[:=] *)?", re.IGNORECASE)
+_NUMBERING = re.compile(r"^(?:\d+[:.)]|\(\d+\)|\[\d+\]) *(?=[^\W\d])")
+_ONE_PER_LINE = re.compile(r"(?:col(?:umn)? *)?(\d+)[ :.=)]+([^\W\d]\S*)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Header:
+    line: int
+    names: list[str]
+    """Empty for a column that has none."""
+
+
+def find_header(lines: Sequence[str], dialect: Dialect, widths: Sequence[int]) -> Header | None:
+    """The line that best names one of `widths` columns: by familiar names, then uncommented, then last."""
+    found = [
+        Header(number, names)
+        for number, line in enumerate(lines)
+        if (names := _names(line, dialect, widths)) is not None
+    ]
+    found += _one_per_line(lines, widths)
+
+    def rank(header: Header) -> tuple:
+        return familiar(header.names), not is_comment(lines[header.line]), len(set(header.names)), header.line
+
+    return max(found, key=rank, default=None)
+
+
+def familiar(names: Sequence[str]) -> int:
+    return len({plain(name) for name in names} & FAMILIAR)
+
+
+def is_prose(names: Sequence[str]) -> bool:
+    return sum(plain(name) in PROSE for name in names) >= max(1, familiar(names))
+
+
+def _names(line: str, dialect: Dialect, widths: Sequence[int]) -> list[str] | None:
+    text = _MARKER.sub("", line.replace('"#', '"', 1) if line.startswith('"#') else line)
+    for delimiter, cells in _splits(text, dialect):
+        names = [_NUMBERING.sub("", cell.strip("'")) for cell in cells]
+        while len(names) not in widths and names and not names[-1]:
+            names.pop()
+        if is_comment(line) and len(names) > widths[0] == familiar(names[: widths[0]]):
+            names = names[: widths[0]]  # As in "# x y z in Mpc/h".
+        words = [name for name in names if re.search(r"[^\W\d_]", name) and dialect.value(name) is None]
+        if len(names) not in widths or len(words) < min(2, len(names)):
+            continue
+        if delimiter != SPACE or not (is_prose(names) or dialect.count_numbers(names) or "=" in names):
+            return names
+    return None
+
+
+def _splits(text: str, dialect: Dialect) -> Iterator[tuple[str, list[str]]]:
+    """Ways to cut a line into names. A header often has another delimiter than the rows."""
+    for delimiter in dict.fromkeys((dialect.delimiter, *DELIMITERS)):
+        if delimiter != SPACE and delimiter in text:
+            yield delimiter, Dialect(delimiter).split(text)
+    words: list[str] = []
+    for word in Dialect(SPACE).split(text):
+        unclosed = words and sum(map(words[-1].count, "([")) > sum(map(words[-1].count, ")]"))
+        if words and (unclosed or (word.startswith(("(", "[")) and not _NUMBERING.match(word))):
+            words[-1] += f" {word}"  # A unit belongs to the name before it.
+        else:
+            words.append(word)
+    yield SPACE, words
+    yield SPACE, re.split(r"\s{2,}", text.strip())
+
+
+def _one_per_line(lines: Sequence[str], widths: Sequence[int]) -> list[Header]:
+    """Names given as "# 1 X", "# 2 Y", …, as Source Extractor writes them."""
+    matches = [
+        (number, match)
+        for number, line in enumerate(lines)
+        if is_comment(line) and (match := _ONE_PER_LINE.match(_MARKER.sub("", line)))
+    ]
+    if len(matches) in widths and [int(match[1]) for _, match in matches] == list(range(1, len(matches) + 1)):
+        return [Header(matches[-1][0], [match[2] for _, match in matches])]
+    return []

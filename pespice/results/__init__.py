@@ -1,0 +1,1 @@
+"""What is kept: the result and its file, exports, saved RR and checkpoints."""

@@ -1,0 +1,133 @@
+"""The result of a measurement: it saves, loads, rebins, predicts and plots, all without MPI."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pespice import options as option_table
+from pespice.errors import PespiceError
+from pespice.options import BINS, Options
+from pespice.options.binning import xi_edges
+from pespice.options.spelling import python_api
+from pespice.power import theory as theories
+from pespice.results.file import Raw, read_result, write_result
+from pespice.runtime.atomic import PathLike
+from pespice.statistics.estimates import Estimates
+from pespice.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+REBIN_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Estimates):
+    """ξ is `xi.xi` at `xi.r`, and P(k) is `pk.pk` at `pk.k`. docs/results.md lists the rest."""
+
+    settings: dict[str, Any]
+    """Every setting as it was used, and facts of the input. These are the file's attributes."""
+    config: dict[str, Any]
+    """The options that reproduce the result."""
+    _raw: Raw = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<pespice.Result of {self.settings['input']}: {len(self.xi.r)} bins, {len(self.pk.k)} bands>"
+
+    @python_api
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write an HDF5 file, atomically. Under MPI, call this on one rank."""
+        estimates = Estimates(**{item.name: getattr(self, item.name) for item in fields(Estimates)})
+        write_result(path, overwrite, estimates, self._raw, self.settings, self.config)
+
+    @python_api
+    def export(self, path: PathLike, statistic: str = "xi", *, overwrite: bool = False) -> None:
+        """Write xi, pk, xi_ell, pk_ell, xi_smu, xi_rppi or wp as a text table for numpy or astropy."""
+        from pespice.results.export import export
+
+        export(self, self.settings, statistic, path, overwrite)
+
+    @python_api
+    def rebin(self, **changes: Any) -> Result:
+        """A result with other bins, bands or taper, from the saved sums and without an FFT.
+
+        The options are those of `measure`: rmin, rmax, nbins, spacing, edges, k_edges, taper, taper_start,
+        pixel_window and beam. r_max can only shrink.
+        """
+        option_table.check_names(changes, REBIN_OPTIONS)
+        changes = {name: value for name, value in changes.items() if value is not None}
+        config = dict(self.config)
+        source = config.pop("input")
+        if self._raw.table and set(changes) & set(BINS) - {"rmax"}:
+            raise PespiceError("the bins of a table are fixed; change only r_max, the bands or the taper")
+        if "edges" in changes:
+            config = {name: value for name, value in config.items() if name not in BINS}
+        elif set(changes) & set(BINS) and "edges" in config:
+            old = config.pop("edges")
+            config |= {"rmin": old[0], "rmax": old[-1], "spacing": "log" if old[0] else "linear"}
+        if changes.get("spacing") == "log" and config.get("rmin") == 0:
+            del config["rmin"]
+        facts = {name: self.settings[name] for name in self.settings["facts"].split()}
+        return make_result(source, option_table.parse(config | changes), self._raw, facts)
+
+    @python_api
+    def predict(
+        self, theory: theories.Theory, *, ell: int | None = None, integral_constraint: bool = False
+    ) -> np.ndarray:
+        """The bands that pespice would measure, on average, if `theory` were the true P(k).
+
+        `theory` is a function of k, a pair of arrays (k, P), or the path of a table; for an angular result
+        it is C_ℓ. With `ell` it is that multipole, and the bands are those of `pk_ell`.
+        `integral_constraint` allows for a mean density that was taken from the data.
+        """
+        if not self.pk.k.size:
+            return np.empty(0)
+        window = self.pk.window
+        if ell is not None:
+            if self.pk_ell is None or ell not in self.pk_ell.ells:
+                raise PespiceError(f"this result has no multipole ℓ = {ell}; measure it with --multipoles")
+            window = self.pk_ell.window[list(self.pk_ell.ells).index(ell)]
+        if integral_constraint and self._raw.table:
+            raise PespiceError("a table does not tell its footprint, so its integral constraint is unknown")
+        if integral_constraint and not ell:
+            window = window + self.pk.integral_constraint
+        return window @ theories.evaluate(theory, self.pk.window_k, (self.pk.k[0], self.pk.k[-1]))
+
+    def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
+        """Draw this result; see `pespice.plot_results`."""
+        from pespice.plot import plot_results
+
+        return plot_results([self], path, **options)
+
+
+@python_api
+def load(path: PathLike) -> Result:
+    """Open a saved result."""
+    estimates, raw, settings, config = read_result(path)
+    return Result(**vars(estimates), settings=settings, config=config, _raw=raw)
+
+
+def make_result(source: str, options: Options, raw: Raw, facts: dict[str, Any]) -> Result:
+    """Estimate everything from `raw`. `facts` are the settings that the input decided, such as its cells."""
+    if raw.table:
+        from pespice.estimate.table import invert_table
+
+        estimates, rmax = invert_table(raw.table, facts["dim"], options)
+    else:
+        from pespice.estimate.assemble import estimate
+        from pespice.estimate.samples import Samples
+
+        cell, measured = tuple(facts["cell"]), np.array(facts["measured_edges"])
+        edges = xi_edges(options, max(cell), measured[-1])
+        if edges[-1] > measured[-1] * (1 + 1e-9):
+            raise PespiceError(
+                f"r_max = {edges[-1]:g} lies beyond the measured {measured[-1]:g}; lower it, or measure again"
+            )
+        estimates, rmax = estimate(Samples(raw.whole, raw.pieces), options, cell, edges, measured)
+    config = {"input": source, **option_table.as_config(options)}
+    used = {"rmin": float(estimates.xi.edges[0]), "rmax": float(estimates.xi.edges[-1]), "taper_rmax": rmax}
+    settings = config | used | facts | {"facts": " ".join(facts), "pespice_version": __version__}
+    return Result(**vars(estimates), settings=settings, config=config, _raw=raw)

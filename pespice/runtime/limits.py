@@ -1,0 +1,97 @@
+"""The memory that a run may use: what the node has free, and what its cgroup and SLURM allow."""
+
+from __future__ import annotations
+
+import os
+import resource
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pespice.errors import PespiceError
+from pespice.runtime import parallel
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+PROCESS_BYTES = 190 * 2**20
+"""What Python, numba, MPI and the other libraries hold in each rank."""
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+def size(count: float) -> str:
+    """Bytes, in words."""
+    for power, unit in ((40, "TiB"), (30, "GiB")):
+        if count >= 2**power:
+            return f"{count / 2**power:,.1f} {unit}"
+    return f"{count / 2**20:.0f} MiB"
+
+
+def node_limits(resident: float = 0) -> dict[str, float]:
+    """The bytes that the ranks on this node may hold together, by each limit, if they hold `resident` now."""
+    import psutil
+
+    limits = {"the node has free": psutil.virtual_memory().available + resident}
+    if cgroup := list(_cgroup_limits()):
+        limits["its cgroup allows"] = min(cgroup)
+    if (granted := _slurm_limit()) > 0:
+        limits["SLURM granted (--mem)"] = granted
+    return limits
+
+
+def require_memory(comm: Intracomm, more: float, what: str, remedy: str) -> None:
+    """Collective. Refuse a run in which each rank will allocate `more` bytes, if some node cannot hold that."""
+    import psutil
+    from mpi4py import MPI
+
+    held = psutil.Process().memory_info()
+    node: Intracomm = comm.Split_type(MPI.COMM_TYPE_SHARED)  # type: ignore[assignment]
+    needed, resident = parallel.total(node, [more + max(held.rss, PROCESS_BYTES), held.rss])
+    node.Free()
+    with parallel.together(comm):
+        limit, name = min((limit, name) for name, limit in node_limits(resident).items())
+        if needed > limit:
+            raise PespiceError(
+                f"{what} needs {size(needed)} of memory on one node, more than the {size(limit)} that {name}; {remedy}"
+            )
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if address_space != resource.RLIM_INFINITY and held.vms + more > address_space:
+            raise PespiceError(
+                f"{what} needs {size(held.vms + more)} of memory per rank, more than the {size(address_space)} "
+                f"that `ulimit -v` allows; {remedy}"
+            )
+
+
+def _slurm_limit() -> int:
+    """In bytes; zero or less if there is none."""
+    if "SLURM_MEM_PER_NODE" in os.environ:
+        return _whole("SLURM_MEM_PER_NODE") * 2**20
+    if "SLURM_MEM_PER_CPU" in os.environ:
+        return _whole("SLURM_MEM_PER_CPU") * _whole("SLURM_CPUS_ON_NODE") * 2**20
+    # An srun outside any allocation sets neither variable, but gives its tasks the node's grant as `ulimit -m`.
+    resident = resource.getrlimit(resource.RLIMIT_RSS)[0]
+    return resident if "SLURM_JOB_ID" in os.environ and resident != resource.RLIM_INFINITY else 0
+
+
+def _whole(variable: str) -> int:
+    text = os.environ.get(variable, "")
+    return int(text) if text.isdecimal() else 0
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """The limits of this process's cgroup and of all above it, in version 1 or 2."""
+    with suppress(OSError):
+        for line in CGROUP_MEMBERSHIP.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers and "memory" not in controllers.split(","):
+                continue
+            root, name = (
+                (CGROUP_ROOT / "memory", "memory.limit_in_bytes") if controllers else (CGROUP_ROOT, "memory.max")
+            )
+            for folder in (Path(group), *Path(group).parents):
+                with suppress(OSError, ValueError):  # "max" is no limit, and version 1 says so by a huge number.
+                    if (limit := int((root / folder.relative_to("/") / name).read_text())) < 2**60:
+                        yield limit

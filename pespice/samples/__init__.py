@@ -1,0 +1,1 @@
+"""Sub-volumes and jackknife samples, and the errors that follow from their scatter."""

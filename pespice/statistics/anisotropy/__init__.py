@@ -1,0 +1,1 @@
+"""The statistics about a line of sight that is one axis."""

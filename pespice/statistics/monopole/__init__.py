@@ -1,0 +1,1 @@
+"""ξ(r) and the edge-corrected P(k)."""
