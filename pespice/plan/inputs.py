@@ -52,8 +52,8 @@ def open_inputs(source: Any, options: Options, comm: Intracomm, local: bool = Fa
 def input_facts(inputs: list[Input], options: Options) -> dict[str, Any]:
     """What the result records of how the inputs were read."""
     first = inputs[0]
-    unit = options.length_unit or (first.data and first.data.table.length_unit) or INPUT_UNIT
-    from_pixels = first.grid and first.grid.pixel and not (options.box or options.cell)
+    unit = options.length_unit or (first.data and first.data.table.metadata.length_unit) or INPUT_UNIT
+    from_pixels = first.grid and first.grid.metadata.pixel and not (options.box or options.cell)
     return {"length_unit": "deg" if options.angular or from_pixels else "Mpc/h" if options.sky else unit}
 
 
@@ -132,7 +132,7 @@ class Opener:
             table, requested=columns, sky=o.sky, angular=o.angular, dim=dim if dim > 1 else None
         )
         if weight is None:
-            weight = (table.default_weight,) if table.default_weight else ()
+            weight = (table.metadata.default_weight,) if table.metadata.default_weight else ()
         catalogue = Catalogue(
             table,
             positions,
@@ -151,7 +151,8 @@ class Opener:
             raise PespiceError(f"{table.name} is 2D, and --redshift-space needs 3D; leave it out")
         axis = "xyz".index(o.los or "z")
         velocity = read.find_velocity(table, axis)
-        scale = o.velocity_scale or table.velocity_scale(o.length_unit)
+        from_header = table.metadata.velocity_scale
+        scale = o.velocity_scale or (from_header(velocity, o.length_unit) if from_header else None)
         if scale is None:
             raise PespiceError(
                 f"{table.name} does not say how far a velocity shifts a point; give --velocity-scale, "

@@ -94,13 +94,13 @@ def _common_shape(inputs: Sequence[Input], dim: int) -> tuple[int, ...] | None:
 def _sides(options: Options, inputs: Sequence[Input], dim: int, shape: tuple[int, ...] | None) -> tuple[float, ...]:
     if options.box:
         return _per_axis(options.box, dim, "box")
-    boxes = [item.data.table.box for item in inputs if item.data and item.data.table.box]
+    boxes = [item.data.table.metadata.box for item in inputs if item.data and item.data.table.metadata.box]
     if shape and options.cell and not boxes:
         return tuple(options.cell * cells for cells in shape)
     boxes += [
-        tuple(np.multiply(item.grid.pixel, shape).tolist())
+        tuple(np.multiply(item.grid.metadata.pixel, shape).tolist())
         for item in inputs
-        if item.grid and item.grid.pixel and shape
+        if item.grid and item.grid.metadata.pixel and shape
     ]
     if not boxes:
         remedy = "--box or --cell" if options.field else "--box, or --randoms to find it from a random catalogue"

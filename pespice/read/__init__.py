@@ -1,6 +1,6 @@
 """Readers of catalogues, grids and tables of ξ and P(k). None of them knows MPI."""
 
-from pespice.read.base import Chunk, Grid, Table
+from pespice.read.base import Chunk, Grid, Metadata, Table
 from pespice.read.columns import find_column, find_positions, find_velocity
 from pespice.read.curves import XiTable
 from pespice.read.sources import open_grid, open_table, read_power_table, read_xi_table
@@ -8,6 +8,7 @@ from pespice.read.sources import open_grid, open_table, read_power_table, read_x
 __all__ = [
     "Chunk",
     "Grid",
+    "Metadata",
     "Table",
     "XiTable",
     "find_column",

@@ -1,8 +1,9 @@
 """What every reader offers: a table that is read in chunks, or a grid that is read in blocks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -17,17 +18,37 @@ class Chunk:
     """Names the place of row i of this chunk for a message, such as "galaxies.csv, row 812"."""
 
 
+@dataclass(frozen=True)
+class Metadata:
+    """What a file says of itself. A reader passes it on as it stands, and converts nothing."""
+
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The unit of each column that declares one, as the file spells it: "rad", "Mpc/h", "km s-1"."""
+    length_unit: str | None = None
+    """The unit of `box` and `origin`, and of the positions unless `units` gives theirs."""
+    box: tuple[float, ...] | None = None
+    """The sides of the box, one per axis."""
+    origin: tuple[float, ...] | None = None
+    """The low corner of the box."""
+    pixel: tuple[float, ...] | None = None
+    """The sides of a grid's pixel on the sky, in degrees, one per axis."""
+    dim: int | None = None
+    """The number of dimensions of the space in which a table of ξ or P(k) was measured."""
+    default_weight: str | None = None
+    """The column that weights the rows unless the user names another: unequal particle masses."""
+    velocity_scale: Callable[[str, str | None], float | None] | None = None
+    """Gives the redshift-space shift per unit of stored velocity, in the unit of the stored positions.
+
+    Its arguments are the velocity's column and the user's word for the unit of positions whose file names none.
+    """
+
+
 class Table(ABC):
     """Named columns of numbers. Opening one reads its header alone."""
 
     name: str
     columns: tuple[str, ...]
     """The names as the file spells them; "1", "2", … where it has none."""
-    box: tuple[float, ...] | None = None
-    """The sides of the periodic box, where a header gives them."""
-    length_unit: str | None = None
-    default_weight: str | None = None
-    """The column that weights the rows unless the user names another: unequal particle masses."""
     length: int | None = None
     """The number of rows, where the header tells it."""
     files: tuple[str, ...] = ()
@@ -36,6 +57,38 @@ class Table(ABC):
     @abstractmethod
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         """Read share `part` of `parts`, about `rows` rows at a time. The shares hold every row once."""
+
+    @property
+    def rows_key(self) -> Hashable:
+        """Equal for two tables whose chunks hold the same objects in the same order, whatever their columns."""
+        return id(self)
+
+    @cached_property
+    def metadata(self) -> Metadata:
+        """What the file says of itself. A reader sets it when it opens the file."""
+        return Metadata(
+            length_unit=self.length_unit,
+            box=self.box,
+            default_weight=self.default_weight,
+            velocity_scale=self._velocity_scale_of,
+        )
+
+    # The rest serves readers that do not set `metadata` yet.
+
+    @cached_property
+    def box(self) -> tuple[float, ...] | None:
+        return vars(self).get("metadata", Metadata()).box
+
+    @cached_property
+    def length_unit(self) -> str | None:
+        return vars(self).get("metadata", Metadata()).length_unit
+
+    @cached_property
+    def default_weight(self) -> str | None:
+        return vars(self).get("metadata", Metadata()).default_weight
+
+    def _velocity_scale_of(self, column: str, length_unit: str | None) -> float | None:
+        return self.velocity_scale(length_unit)
 
     def velocity_scale(self, length_unit: str | None) -> float | None:
         """The redshift-space shift, in the positions' unit, per unit of stored velocity, if a header tells.
@@ -51,8 +104,8 @@ class Grid(ABC):
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype
-    pixel: tuple[float, ...] | None = None
-    """The sides of a pixel in degrees, one per axis of `shape`, where a header gives them."""
+    metadata: Metadata = Metadata()
+    """What the file says of itself. A reader sets it when it opens the file."""
     files: tuple[str, ...] = ()
     grain: int = 1
     """How many planes along the first axis cost little more to read than one does."""

@@ -167,10 +167,12 @@ def test_fits_scaling_and_extensions(kind, tmp_path):
     ],
 )
 def test_fits_pixel(cards, pixel, tmp_path):
-    assert open_grid(write_fits_image(tmp_path / "map", np.ones((1, 4, 4)), **cards)).pixel == pytest.approx(pixel)
+    assert open_grid(write_fits_image(tmp_path / "map", np.ones((1, 4, 4)), **cards)).metadata.pixel == pytest.approx(
+        pixel
+    )
 
 
 def test_real_map(data):
     grid = open_grid(path := data / "lensing-map/unmasked.fit")
-    assert grid.pixel == pytest.approx((3.4641 / 512,) * 2, rel=1e-5)
+    assert grid.metadata.pixel == pytest.approx((3.4641 / 512,) * 2, rel=1e-5)
     np.testing.assert_array_equal(grid.read(np.s_[100:300, 7:50]), fits.getdata(path)[100:300, 7:50])

@@ -15,7 +15,7 @@ class ReadAhead(Grid):
 
     def __init__(self, grid: Grid) -> None:
         self.name, self.shape, self.dtype = grid.name, grid.shape, grid.dtype
-        self.pixel, self.files = grid.pixel, grid.files
+        self.metadata, self.files = grid.metadata, grid.files
         self._grid = grid
         self._planes, self._across, self._slab = range(0), [range(0)], np.empty(0)
 

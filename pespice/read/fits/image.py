@@ -8,7 +8,7 @@ from astropy.io import fits
 
 from pespice.errors import PespiceError
 from pespice.read.arrays import check_grid
-from pespice.read.base import Grid
+from pespice.read.base import Grid, Metadata
 from pespice.read.binary.raw import RawGrid
 from pespice.read.files import COPY_AGAIN, File
 from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, reading_fits
@@ -30,7 +30,7 @@ class FitsImage(Grid):
         self.name, self.files = name, (file.path,)
         self._axes = _real_axes(hdu.image_shape)
         self.shape = tuple(hdu.image_shape[axis] for axis in self._axes)
-        self.pixel = _pixel(header, [len(hdu.image_shape) - axis for axis in self._axes], self.shape)
+        self.metadata = Metadata(pixel=_pixel(header, [len(hdu.image_shape) - axis for axis in self._axes], self.shape))
         stored = np.dtype(BITPIX[header["ZBITPIX" if hdu.is_compressed else "BITPIX"]])
         check_grid(name, self.shape, stored)
         self._scaling = Scaling(header.get("BSCALE", 1), header.get("BZERO", 0), header.get("BLANK"))
