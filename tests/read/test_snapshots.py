@@ -9,6 +9,7 @@ from writers import gadget_header, read_all, record, write_gadget, write_hdf5_sn
 
 from pespice.errors import PespiceError, PespiceWarning
 from pespice.read import open_table
+from pespice.read.snapshots.snapshot import common_rows
 
 
 def make(count, mass):
@@ -202,3 +203,14 @@ def test_real_glass_in_both_byte_orders(data):
     little, big = (read_all(data / f"gadget/dummy_glass_{order}_endian.dat") for order in ("little", "big"))
     assert little.shape == (4096, 3)
     np.testing.assert_array_equal(little, big)
+
+
+@BOTH
+def test_types_that_two_tables_share(write, tmp_path):
+    path = write(tmp_path / "snap", PARTICLES, box=100.0, files=2)
+    first, other = open_table(path, types=[0, 1, 2]), write(tmp_path / "other", PARTICLES, box=100.0, files=2)
+    common = common_rows(first, open_table(tmp_path / "snap", types=[1, 2, 4]))
+    rows = [np.column_stack(chunk.columns) for chunk in common.chunks(first.columns, part=0, parts=1, rows=7)]
+    assert (sorted_rows(np.concatenate(rows)), common.length) == (expected([1, 2]), 22)
+    assert common_rows(first, open_table(path, types=[4])) is None
+    assert common_rows(first, open_table(other)) is None

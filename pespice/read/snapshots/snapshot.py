@@ -1,5 +1,7 @@
 """The particles of a simulation as one table, whatever the format and the number of its files."""
 
+import copy
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -83,6 +85,19 @@ class Snapshot(Table):
                 yield from _read_run(piece, kind, names, overlap, rows)
             start += count
 
+    def _common_with(self, other: "Snapshot") -> "Snapshot | None":
+        kinds = {kind for _, kind in self._runs} & {kind for _, kind in other._runs}
+        if not kinds or self._places() != other._places():
+            return None
+        # Choosing more types can only take a column away, so one of the two has the columns of both.
+        common = copy.copy(max(self, other, key=lambda table: len(table.columns)))
+        common._runs = [(piece, kind) for piece, kind in common._runs if kind in kinds]
+        common.length = sum(piece.header.counts[kind] for piece, kind in common._runs)
+        return common
+
+    def _places(self) -> set[str]:
+        return {os.path.realpath(path) for path in self.files}
+
     def velocity_scale(self, length_unit: str | None) -> float | None:
         expansion, unit = self._header.expansion, self._header.unit
         if expansion is None:
@@ -102,6 +117,19 @@ class Snapshot(Table):
                 f"--length-unit, as most snapshots are in {unit}/h"
             )
         return expansion.shift(unit)
+
+
+def common_rows(first: Table, second: Table) -> Table | None:
+    """The rows that two tables share, or None. No file is opened.
+
+    Of one snapshot, these are the particle types that both hold. The table has the columns of both, with the
+    same values, so either side's weights can be read from it. Its `default_weight` means nothing.
+    """
+    if first is second:
+        return first
+    if isinstance(first, Snapshot) and isinstance(second, Snapshot):
+        return first._common_with(second)
+    return None
 
 
 def _read_run(piece: Piece, kind: int, names: Sequence[str], rows: range, size: int) -> Iterator[Chunk]:
