@@ -21,8 +21,11 @@ import pespice
 from pespice.cli.failures import reported
 from pespice.plot import points as marks
 from pespice.plot import style
+from pespice.plot.curves import CurvePanel
 from pespice.plot.points import Points
+from pespice.plot.units import Units
 from pespice.runtime import parallel
+from pespice.statistics.monopole.panels import PK, XI
 
 MOCK_DENSITY = 0.02
 FFT, COUNTS, PERIODIC = "#D55E00", "#000000", "#0072B2"
@@ -56,9 +59,9 @@ def main() -> None:
 
 
 def xi_figure(measured: Measurements, mock_cell: float | None, title: str) -> Figure:
-    fft, counts = marks.points_of(measured.fft, "xi"), marks.points_of(measured.counts, "xi")
-    periodic = _mean(measured, "xi")
-    figure, axes, below = _frame("xi", title, "ratio to FFT")
+    fft, counts = XI.points(measured.fft), XI.points(measured.counts)
+    periodic = _mean(measured, XI)
+    figure, axes, below = _frame(XI, title, "ratio to FFT")
     marks.draw(axes, counts, COUNTS, "", marker="s", markersize=3)
     marks.draw(axes, fft, FFT, "")
     (line,) = axes.plot(periodic.x, periodic.y, color=PERIODIC, linewidth=1.2, label="wrongly periodic")
@@ -84,9 +87,9 @@ def xi_figure(measured: Measurements, mock_cell: float | None, title: str) -> Fi
 
 
 def pk_figure(measured: Measurements, spectra: dict, mock_cell: float | None, title: str) -> Figure:
-    fft, counts = marks.points_of(measured.fft, "pk"), marks.points_of(measured.counts, "pk")
-    periodic = _mean(measured, "pk")
-    figure, axes, below = _frame("pk", title, "ratio to halofit")
+    fft, counts = PK.points(measured.fft), PK.points(measured.counts)
+    periodic = _mean(measured, PK)
+    figure, axes, below = _frame(PK, title, "ratio to halofit")
     for points, result, colour, look in (
         (counts, measured.counts, COUNTS, {"marker": "s", "markersize": 3}),
         (fft, measured.fft, FFT, {}),
@@ -107,28 +110,28 @@ def pk_figure(measured: Measurements, spectra: dict, mock_cell: float | None, ti
 
 def report(measured: Measurements, halofit: tuple[np.ndarray, np.ndarray]) -> None:
     """The numbers behind the figures."""
-    for panel, scale in (("xi", "r"), ("pk", "k")):
-        fft, counts = (marks.points_of(result, panel) for result in (measured.fft, measured.counts))
+    for panel, scale in ((XI, "r"), (PK, "k")):
+        fft, counts = (panel.points(result) for result in (measured.fft, measured.counts))
         assert fft.error is not None
-        columns = {scale: fft.x, panel: fft.y, "error": fft.error}
+        columns = {scale: fft.x, panel.name: fft.y, "error": fft.error}
         columns |= {"counts/FFT": counts.at(fft) / fft.y, "periodic/FFT": _mean(measured, panel).at(fft) / fft.y}
-        if panel == "pk":
+        if panel is PK:
             columns["FFT/halofit"] = fft.y / measured.fft.predict(halofit)
         print("\n" + "".join(f"{name:>14}" for name in columns))
         for row in zip(*columns.values(), strict=True):
             print("".join(f"{value:14.4g}" for value in row))
 
 
-def _mean(measured: Measurements, panel: str) -> Points:
+def _mean(measured: Measurements, panel: CurvePanel) -> Points:
     """Over the octants that were measured as periodic."""
-    each = [marks.points_of(result, panel) for result in measured.periodic]
+    each = [panel.points(result) for result in measured.periodic]
     return Points(each[0].edges, each[0].x, np.mean([points.y for points in each], axis=0), None)
 
 
-def _frame(panel: str, title: str, ratio: str) -> tuple[Figure, Axes, Axes]:
+def _frame(panel: CurvePanel, title: str, ratio: str) -> tuple[Figure, Axes, Axes]:
     figure = Figure(figsize=(5.8, 5.4), layout="constrained")
     axes, below = figure.subplots(2, sharex=True, height_ratios=(3, 1.1))
-    x_label, y_label = style.axis_labels(panel, "Mpc/h", 3, angular=False)
+    x_label, y_label = panel.labels(Units("Mpc/h", 3))
     axes.set_ylabel(y_label)
     axes.set_title(title, fontsize=8.5)
     below.set(xlabel=x_label, ylabel=ratio)

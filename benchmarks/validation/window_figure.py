@@ -15,6 +15,8 @@ from scipy import fft, ndimage, stats
 
 import pespice
 from pespice.plot import style
+from pespice.plot.units import Units
+from pespice.statistics.monopole.panels import PK
 
 CELLS, DRAWN_CELLS, CELL = 64, 96, 4.0
 RMAX = 128.0
@@ -74,7 +76,7 @@ def draw(data: dict[str, np.ndarray]) -> Figure:
         axes.errorbar(k, mean, error, label=rf"{label}: $\chi^2$ = {chi2:,.{int(chi2 < 100)}f}", **look)
         if name == "measured":
             ratio.errorbar(k, 100 * (mean / windowed - 1), 100 * error / windowed, **look)
-    x_label, y_label = style.axis_labels("pk", "Mpc/h", 3, angular=False)
+    x_label, y_label = PK.labels(Units("Mpc/h", 3))
     axes.set(yscale="log", ylabel=y_label)
     axes.legend(frameon=False, fontsize=9, title=f"mean of {len(samples)} fields, in {len(k)} bands", alignment="left")
     ratio.axhline(0, color="black", linewidth=0.8)

@@ -11,8 +11,8 @@ from pespice.errors import PespiceError
 from pespice.measure import measure
 from pespice.mock import clusters
 from pespice.options import flag_of
-from pespice.plot import plot_results
 from pespice.plot.theory import in_bins
+from pespice.results.figures import plot_results
 from pespice.results.result import Result
 from pespice.runtime import launcher, parallel
 from pespice.runtime.atomic import check_writable, replacing
@@ -68,7 +68,8 @@ def _present(result: Result, folder: Path, overwrite: bool) -> None:
     assert xi.error is not None
     assert pk.error is not None
     assert pk.pseudo is not None
-    true_xi, true_pk, sharp = in_bins(clusters.true_xi, result), result.predict(clusters.true_pk), ~xi.smoothed
+    true_xi = in_bins(clusters.true_xi, xi.edges, xi.r, result.settings)
+    true_pk, sharp = result.predict(clusters.true_pk), ~xi.smoothed
     print(
         _table("r [Mpc/h]", "ξ", xi.r[sharp], xi.xi[sharp], xi.error[sharp], true_xi[sharp]),
         _table("k [h/Mpc]", "P", pk.k, pk.pk, pk.error, true_pk),

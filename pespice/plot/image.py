@@ -1,42 +1,64 @@
-"""ξ(r_p, π) as an image."""
+"""The panel of a function of two variables, as an image for each result."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from pespice.plot import style
+from pespice.plot.panel import Contents, Measured, Panel
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.colors import Normalize
-
-    from pespice.statistics.estimates import Correlation2D
 
 _DECADES = 3
+"""Of the colour scale, on each side of zero."""
 
 
-def shared_scale(planes: Sequence[Correlation2D]) -> Normalize:
-    """White at zero, and logarithmic away from it for both signs."""
-    from matplotlib.colors import SymLogNorm
+@dataclass(frozen=True)
+class Plane:
+    """`values` as [x bin, y bin]."""
 
-    top = max(np.nan_to_num(abs(plane.xi)).max() for plane in planes) or 1.0
-    return SymLogNorm(10.0 ** (round(math.log10(top)) - _DECADES), linscale=0.7, vmin=-top, vmax=top)
+    x_edges: np.ndarray
+    y_edges: np.ndarray
+    values: np.ndarray
 
 
-def draw_image(axes: Axes, plane: Correlation2D, scale: Normalize) -> None:
-    """The measured quadrant and its mirror images. Grey has no value: no pairs, or outside the bins."""
-    from matplotlib import ticker
+@dataclass(frozen=True, kw_only=True)
+class ImagePanel(Panel):
+    """All results share one colour scale: white at zero, and logarithmic away from it. Grey has no value."""
 
-    axes.set_facecolor("0.7")
-    values = np.ma.masked_invalid(plane.xi.T)
-    for across in (1, -1):
-        for along in (1, -1):
-            mesh = axes.pcolormesh(
-                across * plane.edges, along * plane.los_edges, values, norm=scale, cmap="RdBu_r", rasterized=True
-            )
-    if 1 / 3 < plane.edges[-1] / plane.los_edges[-1] < 3:
-        axes.set_aspect("equal")
-    bar = axes.figure.colorbar(mesh, ax=axes, shrink=0.85, pad=0.03, label=r"$\xi(r_p, \pi)$")
-    bar.formatter = ticker.FuncFormatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    plane: Callable[[Measured], Plane]
+    quantity: str
+    """The label of the colour bar."""
+    mirrored: bool = False
+    """Whether both axes are lengths, whose negative halves are filled in by symmetry."""
+
+    one_per_result: ClassVar[bool] = True
+
+    def draw(self, axes: Axes, below: Axes | None, contents: Contents, index: int) -> None:
+        from matplotlib.colors import AsinhNorm
+
+        from pespice.plot.ticks import label_logarithmic
+
+        planes = [self.plane(result) for _, result in contents.results]
+        top = max(np.nan_to_num(abs(plane.values)).max() for plane in planes) or 1.0
+        linear = 10.0 ** (round(math.log10(top)) - _DECADES)
+        scale = AsinhNorm(linear / 2, vmin=-top, vmax=top)
+        x, y = planes[index].x_edges, planes[index].y_edges
+        values = np.ma.masked_invalid(planes[index].values.T)
+        axes.set_facecolor("0.7")
+        for across in (1, -1) if self.mirrored and x[0] >= 0 else (1,):
+            for along in (1, -1) if self.mirrored and y[0] >= 0 else (1,):
+                mesh = axes.pcolormesh(across * x, along * y, values, norm=scale, cmap="RdBu_r", rasterized=True)
+        if self.mirrored and 1 / 3 < x[-1] / y[-1] < 3:
+            axes.set_aspect("equal")
+        if not self.mirrored and x[0] > 0 and not style.evenly_spaced(x):
+            style.log_x(axes)
+        bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.05, 1)), label=self.quantity)
+        label_logarithmic(bar.ax.yaxis, linear)
+        axes.set_title(contents.results[index][0], fontsize=10)

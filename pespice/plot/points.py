@@ -14,16 +14,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
-    from pespice.results.result import Result
-
 PLAIN, SMOOTHED, COUNTED = "plain", "smoothed by the grid", "pair counts"
-MISSING, OFF_SCALE = "no value", "off the scale"
+UNSUPPORTED, MISSING, OFF_SCALE = "outside the supported range", "no value", "off the scale"
 
 _LOOK: dict[str, Any] = {"linestyle": "none", "markersize": 3.8, "markeredgewidth": 0.8, "zorder": 3}
 _MARKS: dict[str, dict[str, Any]] = {
     PLAIN: {"marker": "o"},
     SMOOTHED: {"marker": "o", "markerfacecolor": "white"},
     COUNTED: {"marker": "s"},
+    UNSUPPORTED: {"marker": "o", "markerfacecolor": "white", "alpha": 0.55},
     MISSING: {"marker": "x"},
     OFF_SCALE: {"marker": "^"},
 }
@@ -31,6 +30,8 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Points:
+    """Values `y` ± `error` at `x`, in bins between `edges`. `kind` chooses the mark, for all or for each."""
+
     edges: np.ndarray
     x: np.ndarray
     y: np.ndarray
@@ -39,6 +40,9 @@ class Points:
 
     def times(self, factor: np.ndarray) -> Points:
         return replace(self, y=self.y * factor, error=None if self.error is None else self.error * abs(factor))
+
+    def weighted(self, power: int) -> Points:
+        return self.times(self.x**power)
 
     def over(self, reference: np.ndarray) -> Points:
         """NaN where the reference is zero or unknown."""
@@ -59,41 +63,11 @@ class Points:
         return scale * np.sinh(curve(np.log(np.where(other.x > 0, other.x, np.nan))))
 
 
-def points_of(result: Result, panel: str) -> Points:
-    """Of xi, pk or wp."""
-    xi, pk, wp = result.xi, result.pk, result.wp
-    if panel == "pk":
-        return Points(pk.edges, pk.k, pk.pk, pk.error)
-    if panel == "xi":
-        kind = np.where(xi.method == "pairs", COUNTED, np.where(xi.smoothed, SMOOTHED, PLAIN))
-        return Points(xi.edges, xi.r, xi.xi, xi.error, kind)
-    assert wp is not None
-    centres = 2 / 3 * np.diff(wp.edges**3) / np.diff(wp.edges**2)
-    return Points(wp.edges, centres, wp.wp, wp.error, _grid_kinds(result, wp.edges))
-
-
-def multipoles_of(result: Result, panel: str) -> dict[int, Points]:
-    """s² ξ_ℓ or k P_ℓ by order: on a linear axis, those show all scales and both signs."""
-    if panel == "xi_ell":
-        assert result.xi_ell is not None
-        held, rows, whole = result.xi_ell, result.xi_ell.xi, points_of(result, "xi")
-        whole, factor = replace(whole, kind=_grid_kinds(result, whole.edges)), whole.x**2
-        ells, errors = held.ells, held.error
-    else:
-        assert result.pk_ell is not None
-        rows, whole = result.pk_ell.pk, points_of(result, "pk")
-        ells, errors, factor = result.pk_ell.ells, result.pk_ell.error, whole.x
-    return {
-        int(ell): replace(whole, y=rows[i], error=None if errors is None else errors[i]).times(factor)
-        for i, ell in enumerate(ells)
-    }
-
-
-def _grid_kinds(result: Result, edges: np.ndarray) -> np.ndarray:
-    """For statistics that never come from pair counts."""
-    from pespice.estimate.correlation import SMOOTHED_CELLS
-
-    return np.where(edges[:-1] < SMOOTHED_CELLS * max(result.settings["cell"]) * (1 - 1e-9), SMOOTHED, PLAIN)
+def band_points(
+    edges: np.ndarray, k: np.ndarray, power: np.ndarray, error: np.ndarray | None, supported: np.ndarray | None
+) -> Points:
+    """Bands of a spectrum. `supported` says of each whether it can be relied on, and is None where that is unknown."""
+    return Points(edges, k, power, error, PLAIN if supported is None else np.where(supported, PLAIN, UNSUPPORTED))
 
 
 def draw(axes: Axes, points: Points, colour: str, label: str, **style: Any) -> set[str]:
@@ -111,6 +85,16 @@ def draw(axes: Axes, points: Points, colour: str, label: str, **style: Any) -> s
 def mark_missing(axes: Axes, points: Points, colour: str) -> set[str]:
     """A cross at the foot of the panel for each NaN."""
     return _on_frame(axes, points.x[~np.isfinite(points.y)], 0.025, colour, MISSING, "x")
+
+
+def shade_unsupported(axes: Axes, points: Points) -> None:
+    """Hatch the bands that cannot be relied on. Call this once the x axis is final."""
+    unsupported = np.broadcast_to(points.kind, points.x.shape) == UNSUPPORTED
+    limits = axes.get_xlim()
+    edges = np.r_[limits[0], points.edges[1:-1], limits[1]]
+    for start, stop in np.flatnonzero(np.diff(np.r_[False, unsupported, False])).reshape(-1, 2):
+        look: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.85", "hatch": "///", "linewidth": 0}
+        axes.axvspan(edges[start], edges[stop], zorder=0.5, label=UNSUPPORTED, **look)
 
 
 def mark_off_scale(axes: Axes, points: Points, colour: str) -> set[str]:

@@ -1,4 +1,4 @@
-"""Colours, axes and the words on them."""
+"""Colours, legends, and the scales and limits of axes."""
 
 from __future__ import annotations
 
@@ -8,16 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice.errors import PespiceError
-from pespice.options import INPUT_UNIT
-
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's, which stay distinct under every common colour blindness."""
 
-GREY = "0.4"
+GREY, INK = "0.4", "0.15"
 DASHES = ("-", "--", ":", "-.")
 
 
@@ -25,59 +23,66 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def literal(text: str) -> str:
-    """A label that matplotlib can draw. Pairs of dollar signs hold formulas, and a lone one is itself."""
-    from matplotlib.mathtext import MathTextParser
-
-    if text.count("$") % 2:
-        return text.replace("$", r"\$")
-    if "$" in text:
-        try:
-            MathTextParser("path").parse(text)
-        except ValueError:
-            raise PespiceError(f"the label {text} holds a formula that cannot be typeset; correct it") from None
-    return text
-
-
-def axis_labels(panel: str, unit: str, dim: int, angular: bool) -> tuple[str, str]:
-    """The labels of x and y."""
-    if angular:
-        return {"xi": (r"$\theta$ [deg]", r"$w(\theta)$"), "pk": (r"$\ell$", r"$C_\ell$ [sr]")}[panel]
-    unit = "length" if unit == INPUT_UNIT else literal(unit)
-
-    def length(power: int) -> str:
-        if power == -1 and unit.endswith("/h"):
-            return f"[h/{unit[:-2]}]"
-        return f"[{unit}]" if power == 1 else f"[{unit if unit.isalpha() else f'({unit})'}$^{{{power}}}$]"
-
-    return {
-        "xi": (f"$r$ {length(1)}", r"$\xi(r)$"),
-        "pk": (f"$k$ {length(-1)}", f"$P(k)$ {length(dim)}"),
-        "xi_ell": (f"$s$ {length(1)}", rf"$s^2\,\xi_\ell(s)$ {length(2)}"),
-        "pk_ell": (f"$k$ {length(-1)}", rf"$k\,P_\ell(k)$ {length(2)}"),
-        "wp": (f"$r_p$ {length(1)}", f"$w_p(r_p)$ {length(1)}"),
-        "xi_rppi": (f"$r_p$ {length(1)}", rf"$\pi$ {length(1)}"),
-    }[panel]
+def dashes(index: int) -> str:
+    return DASHES[index % len(DASHES)]
 
 
 def dress(axes: Axes) -> None:
     axes.tick_params(which="both", direction="in", top=True, right=True)
 
 
+def legend(axes: Axes, keys: Sequence[Artist]) -> None:
+    if keys:
+        # matplotlib leaves out a label that starts with an underscore, as a file's name may. These hold the place.
+        labels = [str(key.get_label()) for key in keys]
+        drawn = axes.legend(keys, [f" {label}" for label in labels], frameon=False, fontsize=8.5)
+        for text, label in zip(drawn.get_texts(), labels, strict=True):
+            text.set_text(label)
+
+
+def evenly_spaced(edges: np.ndarray) -> bool:
+    return len(edges) > 2 and bool(np.ptp(np.diff(edges)) < 0.01 * np.diff(edges).mean())
+
+
 def log_x(axes: Axes) -> None:
-    """Call this once the limits are final. Ticks are plain numbers, also at 2 and 5 if the range is short."""
-    from matplotlib import ticker
+    from pespice.plot.ticks import label_logarithmic
 
     axes.set_xscale("log")
-    low, high = axes.get_xlim()
-    steps = (1,) if high > 300 * low else (1, 3) if high > 40 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    axes.xaxis.set_major_locator(ticker.LogLocator(subs=steps, numticks=20))
-    axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+    label_logarithmic(axes.xaxis)
+
+
+def fit_x(axes: Axes, x: np.ndarray, *, linear: bool = False) -> tuple[float, float] | None:
+    """Set the x axis to hold `x`. Return the range, above zero, in which to draw a theory; None if `x` is empty."""
+    from pespice.plot.ticks import label_logarithmic
+
+    if not x.size:
+        axes.text(0.5, 0.5, "no bands were measured", ha="center", color=GREY, transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return None
+    least = x[x > 0].min(initial=x.max() or 1)
+    most = max(x.max(), least)
+    if linear:
+        margin = 0.04 * (np.ptp(x) or most)
+        axes.set_xlim(0 if least < 0.3 * most else least - margin, most + margin)
+        axes.locator_params(axis="x", nbins=6, steps=(1, 2, 2.5, 5, 10))
+        return max(least - margin, least / 2), most + margin
+    if x.min() <= 0:  # A bin that holds zero lag alone has no place on a log axis.
+        axes.set_xscale("asinh", linear_width=least / 2)
+        axes.set_xlim(-0.2 * least, 1.2 * most)
+        label_logarithmic(axes.xaxis, least / 2)
+    else:
+        axes.set_xlim(least / 1.2, 1.2 * most)
+        log_x(axes)
+    return least / 1.2, 1.2 * most
 
 
 def signed_log_y(axes: Axes, values: Sequence[np.ndarray], errors: Sequence[np.ndarray | None]) -> None:
-    """A log axis that fits the values. If any is not above zero, it turns linear there and goes on below."""
+    """A log axis that fits the values. If any is not above zero, it is an arsinh axis, which passes through zero.
+
+    Unlike a symmetric log, arsinh has no join, so a smooth curve is drawn smooth.
+    """
+    from pespice.plot.ticks import label_logarithmic
+
     y = np.concatenate(values)
     error = np.concatenate([0 * v if e is None else np.nan_to_num(e) for v, e in zip(values, errors, strict=True)])
     y, error = y[np.isfinite(y)], error[np.isfinite(y)]
@@ -86,10 +91,21 @@ def signed_log_y(axes: Axes, values: Sequence[np.ndarray], errors: Sequence[np.n
     if y.min() > 0:
         axes.set_yscale("log")
         axes.set_ylim(np.maximum(y - error, y / 3).min() / 1.6, (y + error).max() * 1.6)
+        label_logarithmic(axes.yaxis)
         return
     size = np.maximum(abs(y), error)
     linear = 10.0 ** math.ceil(math.log10(max(np.median(size[y <= 0]), 1e-7 * size.max())))
-    axes.set_yscale("symlog", linthresh=linear, linscale=0.8, subs=range(2, 10))
+    axes.set_yscale("asinh", linear_width=linear / 2)
     axes.set_ylim(min(1.6 * (y - error).min(), -0.6 * linear), max(1.6 * (y + error).max(), 0.6 * linear))
+    label_logarithmic(axes.yaxis, linear)
     axes.axhspan(-linear, linear, color="0.95", linewidth=0, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6, zorder=1)
+
+
+def linear_y(axes: Axes) -> None:
+    """Fix a linear axis to what has been drawn so far, and to zero."""
+    axes.axhline(0, color=GREY, linewidth=0.6, zorder=1)
+    low, high = min(axes.dataLim.ymin, 0), max(axes.dataLim.ymax, 0)
+    margin = 0.08 * (high - low) or 1
+    axes.set_ylim(low - margin, high + 2 * margin)
+    axes.ticklabel_format(axis="y", scilimits=(-3, 5), useMathText=True)

@@ -26,7 +26,8 @@ def test_the_closed_forms_are_a_fourier_pair():
 def test_the_measurement_finds_the_truth_and_the_pseudo_spectrum_does_not(finished):
     result = pespice.load(finished[0] / "my demo/result.h5")
     xi, pk, truth = result.xi, result.pk, result.predict(clusters.true_pk)
-    assert np.all(abs(xi.xi - in_bins(clusters.true_xi, result))[~xi.smoothed] < 3 * xi.error[~xi.smoothed])
+    true_xi = in_bins(clusters.true_xi, xi.edges, xi.r, result.settings)
+    assert np.all(abs(xi.xi - true_xi)[~xi.smoothed] < 3 * xi.error[~xi.smoothed])
     assert np.all(abs(pk.pk - truth) < 3 * pk.error)
     assert np.all(pk.error < 0.1 * truth)
     assert np.any(abs(pk.pseudo - truth) > 5 * pk.error)

@@ -98,7 +98,7 @@ def test_negative_values_keep_their_sign_and_nan_is_marked(box):
     values = np.array([50, np.nan, 3, 1, 0.1, 0, -0.003, -0.2])
     axes = replace(box, xi=replace(box.xi, xi=values)).plot(panels="xi").axes[0]
     np.testing.assert_array_equal(drawn(axes)[0][1], np.delete(values, 1))
-    assert axes.get_yscale() == "symlog"
+    assert axes.get_yscale() == "asinh"
     assert axes.get_ylim()[0] < -0.2 < 50 < axes.get_ylim()[1]
     assert list(line(axes, "no value")[0]) == [box.xi.r[1]]
     assert "no value" in legend(axes)
@@ -203,7 +203,7 @@ def test_multipoles_and_wp(wedges):
 def test_each_result_gets_a_mirrored_image_on_one_scale(wedges):
     plane = wedges.xi_rppi
     other = replace(wedges, xi_rppi=replace(plane, xi=3 * plane.xi))
-    first, second = plot_results([wedges, other], panels="xi_rppi", labels=["a", "b"]).axes[::2]
+    first, second = plot_results([wedges, other], panels="xi_rppi", labels=["a", "b"]).axes
     assert (first.get_title(), second.get_title()) == ("a", "b")
     for mesh, signs in zip(first.collections, [(1, 1), (1, -1), (-1, 1), (-1, -1)], strict=True):
         np.testing.assert_array_equal(mesh.get_array(), plane.xi.T)
