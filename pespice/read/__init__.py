@@ -4,6 +4,7 @@ from pespice.read.base import Chunk, Grid, Metadata, Table
 from pespice.read.columns import find_column, find_positions, find_velocity
 from pespice.read.curves import XiTable
 from pespice.read.sources import open_grid, open_table, read_power_table, read_xi_table
+from pespice.read.views import common_rows
 
 __all__ = [
     "Chunk",
@@ -11,6 +12,7 @@ __all__ = [
     "Metadata",
     "Table",
     "XiTable",
+    "common_rows",
     "find_column",
     "find_positions",
     "find_velocity",

@@ -41,6 +41,12 @@ class Metadata:
 
     Its arguments are the velocity's column and the user's word for the unit of positions whose file names none.
     """
+    hubble: float | None = None
+    """h, which relates a unit such as Mpc/h to one without it."""
+    notes: tuple[str, ...] = ()
+    """How the reader took the file, in a line each. A run prints them, and its result records them."""
+    unwritten: int = 0
+    """The cells of a grid that were never written, and hold a fill value."""
 
 
 class Table(ABC):

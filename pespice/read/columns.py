@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from pespice.errors import PespiceError
 from pespice.read.base import Table
+from pespice.read.units import unit_in_name
 
 # Names are compared in the form that `plain` gives them. In a pattern, {} stands for x, y or z.
 POSITION_VECTORS = (
@@ -60,6 +61,11 @@ def find_column(table: Table, name: str) -> str:
         return matches[0]
     cause = f"{name!r} could mean {' or '.join(matches)}" if matches else f"there is no column {name!r}"
     raise column_error(table, cause, "give one of these names, or a column's number")
+
+
+def unit_of(table: Table, column: str) -> str | None:
+    """The unit that a column declares, as the file spells it."""
+    return (table.metadata.units.get(column) or "").strip() or unit_in_name(column)
 
 
 def find_alias(table: Table, aliases: Iterable[str], *, without: Sequence[str] = ()) -> str | None:
