@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -78,11 +78,12 @@ class MultipolePanel(Panel):
                 for n, label in enumerate(contents.theories)
             ]
             kinds |= self._draw_ratios(below, contents, orders, curves)
-        style.linear_y(axes)
+        keys += marks.keys_of(kinds)
+        style.linear_y(axes, rows=(len(keys) + 1) // 2)
         for place in (axes, below):
             if place and not several:
                 marks.shade_unsupported(place, orders[0].points)
-        style.legend(axes, keys + marks.keys_of(kinds))
+        style.legend(axes, keys, loc="upper right", ncols=2, columnspacing=1)
 
     def _orders(self, contents: Contents) -> list[_Order]:
         held = [self.orders(result) for _, result in contents.results]
@@ -122,6 +123,7 @@ class MultipolePanel(Panel):
         (name, model), expected = next(iter(contents.theories.items())), self.prediction.expected
         orders = [order for order in orders if order.ell in curves]
         ratios = [o.points.over(expected(model[o.ell], o.ell, o.result, o.points, curves[o.ell])) for o in orders]
+        ratios = [_where_telling(points) for points in ratios]
         # The hexadecapole is mostly noise, which must not set the scale for the lower orders.
         lowest = [points for order, points in zip(orders, ratios, strict=True) if order.ell <= max(2, min(curves))]
         fit_ratios(axes, lowest, name)
@@ -130,6 +132,11 @@ class MultipolePanel(Panel):
             marks.draw(axes, points, order.colour, order.label, marker=order.shape)
             kinds |= marks.mark_off_scale(axes, points, order.colour)
         return kinds
+
+
+def _where_telling(ratios: Points) -> Points:
+    """Without the ratios whose error exceeds 1, whose bars would hide those of the other orders."""
+    return ratios if ratios.error is None else replace(ratios, y=np.where(ratios.error > 1, np.nan, ratios.y))
 
 
 def _name(ell: int) -> str:

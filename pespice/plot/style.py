@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,11 +31,11 @@ def dress(axes: Axes) -> None:
     axes.tick_params(which="both", direction="in", top=True, right=True)
 
 
-def legend(axes: Axes, keys: Sequence[Artist]) -> None:
+def legend(axes: Axes, keys: Sequence[Artist], **layout: Any) -> None:
     if keys:
         # matplotlib leaves out a label that starts with an underscore, as a file's name may. These hold the place.
         labels = [str(key.get_label()) for key in keys]
-        drawn = axes.legend(keys, [f" {label}" for label in labels], frameon=False, fontsize=8.5)
+        drawn = axes.legend(keys, [f" {label}" for label in labels], frameon=False, fontsize=8.5, **layout)
         for text, label in zip(drawn.get_texts(), labels, strict=True):
             text.set_text(label)
 
@@ -102,10 +102,10 @@ def signed_log_y(axes: Axes, values: Sequence[np.ndarray], errors: Sequence[np.n
     axes.axhline(0, color=GREY, linewidth=0.6, zorder=1)
 
 
-def linear_y(axes: Axes) -> None:
-    """Fix a linear axis to what has been drawn so far, and to zero."""
+def linear_y(axes: Axes, rows: int = 1) -> None:
+    """Fix a linear axis to what has been drawn so far, and to zero, with room on top for `rows` of a legend."""
     axes.axhline(0, color=GREY, linewidth=0.6, zorder=1)
     low, high = min(axes.dataLim.ymin, 0), max(axes.dataLim.ymax, 0)
     margin = 0.08 * (high - low) or 1
-    axes.set_ylim(low - margin, high + 2 * margin)
+    axes.set_ylim(low - margin, high + (1 + rows) * margin)
     axes.ticklabel_format(axis="y", scilimits=(-3, 5), useMathText=True)

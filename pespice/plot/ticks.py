@@ -9,7 +9,7 @@ from matplotlib import rcParams, ticker
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
 
-_DIGIT_WIDTH, _GAP, _LINE = 0.64, 1.2, 2.2
+_DIGIT_WIDTH, _GAP, _LINE = 0.64, 1.2, 1.7
 """In font sizes: of a digit, between labels that stand side by side, and from one label up to the next."""
 
 
@@ -88,6 +88,7 @@ class _RoomyLocator(ticker.Locator):
             yield _ladder(low, high, self._linear, (1, 2, 5))
             yield _ladder(low, high, self._linear, (1, 3))
         yield decades
+        yield _ladder(low, high, 10 * self._linear, (1,))  # The decade next to zero may be the only tight one.
         for stride in (2, 3, 5, 10, 20):
             yield _ladder(low, high, self._linear, (1,), stride)
         for count in (6, 4, 3, 2):

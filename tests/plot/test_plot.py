@@ -200,6 +200,62 @@ def test_multipoles_and_wp(wedges):
     assert list(np.digitize(x, wedges.wp.edges)) == [1, 2, 3, 4, 5]
 
 
+def test_the_peak_panel_weighs_points_and_theory_by_r_squared(box):
+    (axes,) = box.plot(panels="r2xi", theory=power).axes
+    r = box.xi.r
+    np.testing.assert_allclose(drawn(axes)[0], [r, r**2 * box.xi.xi, r**2 * box.xi.error])
+    r, curve = line(axes, "theory")
+    np.testing.assert_allclose(curve, r**2 * correlation(r), rtol=1e-3, atol=1e-3)
+    assert axes.get_yscale() == "linear"
+    assert axes.get_ylim()[0] < 0 < curve.max() < axes.get_ylim()[1]
+
+
+def quadrupole(k):
+    """P₂ of ξ₂ = −r² `correlation`, by two derivatives of the Gaussian pair."""
+    return 4 * WIDTH**4 * k**2 * power(k)
+
+
+@pytest.mark.parametrize("form", ["mapping", "labelled"])
+def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form):
+    orders = {0: power, 2: (K, quadrupole(K)), 4: power}
+    figure = wedges.plot(panels="pk,xi_ell,pk_ell", theory={"mapping": orders, "labelled": {"theory": orders}}[form])
+    s, curve = line(panel(figure, "xi_ell"), r"theory $\ell = 2$")
+    np.testing.assert_allclose(curve, -(s**4) * correlation(s), rtol=1e-3, atol=0.1)
+    k, curve = line(panel(figure, "pk_ell"), r"theory $\ell = 2$")
+    np.testing.assert_allclose(curve, k * quadrupole(k), rtol=1e-3)
+    ratio = drawn(panel(figure, "pk_ell ratio"), r"$\ell = 2$")[0][1]
+    np.testing.assert_allclose(ratio, wedges.pk_ell.pk[1] / wedges.predict(quadrupole, ell=2), rtol=1e-3)
+    k, curve = line(panel(figure, "pk"), "theory")
+    np.testing.assert_allclose(curve, power(k))
+
+
+def test_kaiser_gives_the_legendre_moments_of_the_linear_model(wedges):
+    three = replace(
+        wedges.pk_ell, ells=np.array([0, 2, 4]), pk=wedges.pk_ell.pk[[0, 1, 1]], window=wedges.pk_ell.window[[0, 1, 1]]
+    )
+    axes = replace(wedges, pk_ell=three).plot(panels="pk_ell", theory=power, kaiser=0.6).axes[0]
+    moments = np.polynomial.legendre.poly2leg([1, 0, 2 * 0.6, 0, 0.6**2])
+    for ell in (0, 2, 4):
+        k, curve = line(axes, rf"theory $\ell = {ell}$")
+        np.testing.assert_allclose(curve, moments[ell] * k * power(k))
+    for theory, message in [(None, "give one"), ({0: power, 2: power}, "multipoles already")]:
+        with pytest.raises(PespiceError, match=message):
+            wedges.plot(panels="pk_ell", theory=theory, kaiser=0.6)
+    with pytest.raises(PespiceError, match="has the orders"):
+        wedges.plot(panels="pk_ell", theory={4: power})
+
+
+def test_whole_numbers_are_labels_where_no_panel_shows_multipoles(box):
+    assert legend(box.plot(panels="pk", theory={0: power, 2: power}).axes[0])[:3] == ["measured", "0", "2"]
+
+
+def test_xi_of_s_and_mu_is_one_image(wedges):
+    (axes,) = wedges.plot(panels="xi_smu").axes
+    (mesh,) = axes.collections
+    np.testing.assert_array_equal(mesh.get_array().filled(np.nan), wedges.xi_smu.xi.T)
+    assert (axes.get_xlim(), axes.get_ylim()) == ((6, 30), (0, 1))
+
+
 def test_each_result_gets_a_mirrored_image_on_one_scale(wedges):
     plane = wedges.xi_rppi
     other = replace(wedges, xi_rppi=replace(plane, xi=3 * plane.xi))
