@@ -1,5 +1,6 @@
 """How a command ends: one message on stderr, an exit code, and no rank left waiting."""
 
+import io
 import os
 import signal
 import sys
@@ -13,6 +14,7 @@ from typing import Any
 
 from pespice.errors import PespiceError, PespiceWarning
 from pespice.runtime import launcher
+from pespice.runtime.printable import printable
 
 FAILED, BAD_USAGE = 1, 2
 
@@ -31,12 +33,14 @@ class _Stopped(BaseException):
 def reported(command: Callable[[], object]) -> int:
     """Run a command, and return its exit code."""
     _show_warnings_plainly()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A file's name need not be UTF-8, nor the terminal know ξ.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with _stoppable():
             command()
             sys.stdout.flush()
     except PespiceError as error:
-        return _refuse(str(error), BAD_USAGE if isinstance(error, UsageError) else FAILED)
+        return _refuse(printable(str(error)), BAD_USAGE if isinstance(error, UsageError) else FAILED)
     except BrokenPipeError:  # As in `pespice show | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
@@ -47,7 +51,7 @@ def reported(command: Callable[[], object]) -> int:
         return _abort("out of memory; use a coarser --grid or more nodes, and see `pespice plan`", FAILED)
     except Exception as error:
         details = traceback.format_exc() if os.environ.get("PESPICE_DEBUG") else "set PESPICE_DEBUG=1 for the details"
-        return _abort(f"{type(error).__name__}: {error}; this was not foreseen: {details}", FAILED)
+        return _abort(f"{type(error).__name__}: {printable(str(error))}; this was not foreseen: {details}", FAILED)
     return 0
 
 
@@ -56,7 +60,7 @@ def _refuse(message: str, code: int) -> int:
     if not _all_arrive():
         return _abort(message, code)
     if _rank() == 0:
-        _say(f"error: {message}")
+        launcher.say(f"error: {message}")
     elif not _world():  # A launcher may kill all tasks when one fails. Under MPI, they leave together.
         time.sleep(2)
     return code
@@ -74,20 +78,14 @@ def _all_arrive() -> bool:
 
 
 def _abort(message: str, code: int) -> int:
-    """End a job whose other ranks may know of nothing. If several fail alike, the first to speak ends the rest."""
-    world, rank = _world(), _rank()
-    time.sleep(0.5 * min(rank.bit_length(), 8))
-    _say(f"error on rank {rank}: {message}" if world else f"error: {message}")
-    if world:
-        time.sleep(0.1)  # The launcher forwards the message before it is told to stop.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI would add words of its own.
-        world.Abort(code)
+    """End a job whose other ranks may know of nothing."""
+    if world := _world():
+        from pespice.runtime import parallel
+
+        parallel.abort(world, message, code)
+    time.sleep(0.5 * min(_rank().bit_length(), 6))  # If several tasks fail alike, the first to speak ends the rest.
+    launcher.say(f"error: {message}")
     return code
-
-
-def _say(message: str) -> None:
-    wipe = "\r\033[K" if launcher.on_terminal(sys.stderr) else ""  # A progress bar may stand on the line.
-    print(f"{wipe}pespice: {message}\n", end="", file=sys.stderr, flush=True)  # One write, so that it stays one line.
 
 
 def _world() -> Any:
@@ -143,6 +141,6 @@ def _show_warnings_plainly() -> None:
             usual(message, category, *arguments, **options)
         elif str(message) not in shown:
             shown.add(str(message))
-            _say(f"warning: {message}")
+            launcher.say(f"warning: {printable(str(message))}")
 
     warnings.showwarning = show

@@ -30,20 +30,43 @@ class Launch:
 
 
 def launch() -> Launch:
-    """A batch script, or a shell from `srun --pty`, is one process, however many tasks its allocation has."""
+    """The innermost launcher. A batch script is one process, however many tasks its allocation has."""
     if os.environ.get(ALONE) == "1":
         return Launch()
     for name, *variables in _LAUNCHERS:
         rank, tasks = (os.environ.get(variable, "") for variable in variables)
-        if rank.isdecimal() and tasks.isdecimal() and not (name == "srun" and "SLURM_PTY_PORT" in os.environ):
+        if rank.isdecimal() and tasks.isdecimal() and not (name == "srun" and int(rank) == 0 and _typed_at_a_prompt()):
             return Launch(name, int(rank), int(tasks))
     return Launch()
 
 
+def _typed_at_a_prompt() -> bool:
+    """Whether SLURM's task 0 is the shell of an `srun --pty`, which starts no such process in its other tasks.
+
+    An srun that is typed in that shell passes SLURM_PTY_PORT on to its own tasks, but gives them no terminal.
+    """
+    if "SLURM_PTY_PORT" not in os.environ:
+        return False
+    task = os.environ.get("SLURM_TASK_PID", "")
+    if task == str(os.getpid()):  # Then only Python's own prompt is a shell.
+        return hasattr(sys, "ps1")
+    import psutil
+
+    with suppress(ValueError, psutil.Error):
+        return psutil.Process(int(task)).terminal() is not None
+    return True
+
+
 def start_mpi() -> None:
-    """Load MPI and start it, unless it would crash: an MPICH that was built without PMIx does, under that protocol."""
+    """Load MPI and start it, unless it would crash: an MPICH that was built without PMIx does, under that protocol.
+
+    Only one thread calls MPI, and Open MPI can drop UCX under mpi4py's default of THREAD_MULTIPLE. So this asks for
+    THREAD_FUNNELED, unless the caller chose a level in `mpi4py.rc` or by mpi4py's variables, which override that.
+    """
     import mpi4py
 
+    if "mpi4py.MPI" not in sys.modules and "thread_level" not in vars(mpi4py.rc):
+        mpi4py.rc.thread_level = "funneled"
     pmix = "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
     if pmix and "mpi4py.MPI" not in sys.modules:
         mpi4py.rc(initialize=False, finalize=True)
@@ -57,7 +80,8 @@ def start_mpi() -> None:
                 "this MPICH cannot start under a PMIx launcher, such as Open MPI's mpirun or `srun --mpi=pmix`; "
                 + _REMEDY
             )
-        MPI.Init_thread()
+        chosen = vars(mpi4py.rc).get("thread_level", "funneled") if mpi4py.rc.threads else "single"
+        MPI.Init_thread(getattr(MPI, f"THREAD_{chosen.upper()}", MPI.THREAD_FUNNELED))
 
 
 def check_world(size: int, library: str) -> None:
@@ -90,6 +114,12 @@ def on_terminal(stream: TextIO) -> bool:
             if target != own and not parent.name().startswith("hydra_"):  # A wrapper script redirects the stream.
                 break
     return False
+
+
+def say(message: str) -> None:
+    """Write a line to stderr in one piece, so that those of several ranks do not mix."""
+    wipe = "\r\033[K" if on_terminal(sys.stderr) else ""  # A progress bar may stand on the line.
+    print(f"{wipe}pespice: {message}\n", end="", file=sys.stderr, flush=True)
 
 
 def cores() -> int:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from pespice.runtime import launcher
+from pespice.runtime.printable import printable
 
 LOG_INTERVAL = 30.0
 """Seconds between the lines that a long stage writes to a log."""
@@ -23,8 +24,9 @@ class Progress:
         self._start = time.monotonic()
 
     def note(self, text: str) -> None:
+        """Print one line, after the time since the start."""
         if self._stream:
-            print(f"[{time.monotonic() - self._start:7.1f} s] {text}", file=self._stream, flush=True)
+            print(f"[{time.monotonic() - self._start:7.1f} s] {printable(text)}", file=self._stream, flush=True)
 
     @contextmanager
     def stage(self, name: str, steps: int | None = None) -> Iterator[Callable[..., object]]:

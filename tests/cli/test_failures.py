@@ -1,13 +1,16 @@
 """A fault on one rank ends the job at once, with one message, and leaves no broken file."""
 
 import signal
+import warnings
 
 import numpy as np
 import pytest
 from jobs import flags, measure, points, run_faulty, the_error, write_inputs
-from support import cli
+from support import cli, script
 
 import pespice
+from pespice.cli.failures import reported
+from pespice.errors import warn
 from pespice.fields import painting
 from pespice.lags.planes import Workspace
 
@@ -43,6 +46,36 @@ def test_a_fault_at_any_stage_ends_the_job(catalogue, output, rank, stage, fault
 @pytest.mark.parametrize(("fault", "words"), [("refuse", "injected"), ("memory", "out of memory")])
 def test_a_foreseen_error_on_one_rank_alone_ends_the_job(catalogue, output, fault, words):
     assert f"on rank 1: {words}" in the_error(run_faulty("cli", fault, 1, "DD: x and y", catalogue, output))
+
+
+def test_in_python_too_even_if_the_caller_would_catch_it():
+    code = """
+        import contextlib, jobs, pespice
+        from pespice.runtime import parallel, progress
+
+        def stage(self, name, steps=None, usual=progress.Progress.stage):
+            if world.rank == 1 and name == "DD: x and y":
+                raise pespice.PespiceError("injected")
+            return usual(self, name, steps)
+
+        world = parallel.world()
+        parallel.PATIENCE_SECONDS, progress.Progress.stage = 0.2, stage
+        with contextlib.suppress(pespice.PespiceError):
+            jobs.measure(jobs.points())
+        world.Barrier()
+    """
+    assert "on rank 1: injected" in the_error(script(code, ranks=2, check=False, timeout=60))
+
+
+def test_control_characters_in_a_message_stay_text(capsys):
+    def command():
+        warn("the unit \x1b[2J$x\x7f")
+        raise pespice.PespiceError("a\nb\udce9.npy is odd")
+
+    with warnings.catch_warnings(action="always"):
+        assert reported(command) == 1
+    expected = r"pespice: warning: the unit \x1b[2J$x\x7f", r"pespice: error: a\nb\xe9.npy is odd"
+    assert tuple(capsys.readouterr().err.splitlines()) == expected
 
 
 def test_an_error_on_every_rank_is_told_once(catalogue, output):

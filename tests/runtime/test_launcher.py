@@ -1,5 +1,6 @@
 """Launchers, right and wrong, and both MPI libraries. srun is met in test_slurm.py."""
 
+import os
 import sys
 
 import pytest
@@ -34,7 +35,9 @@ for colours in ("abbccccc", "aaabbbbb", "aaaaaaaa"):
     [
         ({"SLURM_PROCID": "0", "SLURM_NTASKS": "4"}, 0, 1),
         (STEP, 2, 4),
-        (STEP | {"SLURM_PTY_PORT": "1"}, 0, 1),
+        (STEP | {"SLURM_PTY_PORT": "1"}, 2, 4),
+        (STEP | {"SLURM_PTY_PORT": "1", "SLURM_PROCID": "0"}, 0, 1),
+        (STEP | {"SLURM_PTY_PORT": "1", "SLURM_PROCID": "0", "SLURM_TASK_PID": str(os.getpid())}, 0, 4),
         (STEP | {"PESPICE_ALONE": "1"}, 0, 1),
         (STEP | {"PMI_RANK": "5", "PMI_SIZE": "8"}, 5, 8),
         (STEP | {"OMPI_COMM_WORLD_RANK": "0", "OMPI_COMM_WORLD_SIZE": "1"}, 0, 1),
@@ -78,3 +81,50 @@ def test_one_result_on_1_2_3_5_and_8_ranks(tmp_path, library, mpirun, env):
         assert pespice.load(tmp_path / f"mask-{ranks}.h5").settings["ranks"] == ranks
         assert_same(tmp_path / f"mask-{ranks}.h5", masked)
         assert_same(tmp_path / f"thin-{ranks}.h5", thin)
+
+
+@pytest.mark.parametrize(
+    ("before", "env", "level"),
+    [
+        ("", {}, "FUNNELED"),
+        ("", {"MPI4PY_RC_THREAD_LEVEL": "multiple"}, "MULTIPLE"),
+        ("", {"MPI4PY_RC_INITIALIZE": "0"}, "FUNNELED"),
+        ("mpi4py.rc(thread_level='serialized', initialize=False)", {}, "SERIALIZED"),
+        ("mpi4py.rc.thread_level = 'multiple'", {}, "MULTIPLE"),
+        ("from mpi4py import MPI", {}, "MULTIPLE"),
+    ],
+)
+def test_mpi_starts_funneled_unless_the_caller_chose(before, env, level):
+    code = f"import mpi4py; {before or 'pass'}; from pespice.runtime import parallel; parallel.world(); "
+    run(
+        [sys.executable, "-c", code + f"from mpi4py import MPI; assert MPI.Query_thread() == MPI.THREAD_{level}"],
+        env=env,
+    )
+
+
+ON_ITS_OWN_HOST = """
+import os, sys
+own = os.path.abspath("host-" + os.environ["OMPI_COMM_WORLD_RANK"])
+os.mkdir(own)
+os.environ.update(HOME=own, TMPDIR=own, XDG_CACHE_HOME=own, NUMBA_CACHE_DIR=own)
+import psutil
+from jobs import flags
+from pespice.cli import main
+from pespice.lags import rows
+
+rows.MEASURE_FROM = 0  # So that plans are timed, and their wisdom is cached.
+assert main(["measure", "points.npy", *flags(randoms="randoms.npy", checkpoint="stages"), "-o", "out.h5"]) == 0
+links = [link for link in psutil.Process().net_connections("tcp") if link.raddr]
+assert len(links) >= 2 and {link.raddr.ip for link in links} == {"127.0.0.1"}, links
+assert not [mapped for mapped in psutil.Process().memory_maps() if "vader_segment" in mapped.path]
+"""
+
+
+def test_ranks_that_share_no_memory_and_no_cache_talk_over_tcp(tmp_path):
+    require(OPEN_MPIRUN)
+    expected = measure(write_inputs(tmp_path), randoms=tmp_path / "randoms.npy")
+    tcp = OPEN_MPI | {"OMPI_MCA_btl": "self,tcp", "OMPI_MCA_btl_tcp_if_include": "lo"}
+    run([OPEN_MPIRUN, "-n", 2, sys.executable, "-m", "mpi4py", "-c", ON_ITS_OWN_HOST], env=tcp, cwd=tmp_path)
+    assert_same(tmp_path / "out.h5", expected)
+    assert [len(list(tmp_path.glob(f"host-{rank}/pespice/*.wisdom"))) for rank in (0, 1)] == [1, 0]
+    assert all(list(tmp_path.glob(f"host-{rank}/**/*.nbi")) for rank in (0, 1))

@@ -111,6 +111,20 @@ def test_deliberate_single_processes_run_in_a_larger_allocation(slurm, catalogue
         assert pespice.load(tmp_path / f"{name}.h5").settings["ranks"] == 1
 
 
+def test_an_interactive_shell_runs_alone_but_its_srun_is_guarded(slurm, catalogue, tmp_path):
+    command = f"pespice measure {catalogue} {' '.join(flags())} -q -o"
+    (tmp_path / "typed.sh").write_text(f"""[ "$SLURM_PROCID" = 0 ] || exit 0
+        {command} shell.h5
+        srun --overlap --mpi=none -n2 {command} direct.h5 2> direct.txt
+        srun --overlap --mpi=none -n2 sh -c '{command} wrapped.h5; true' 2> wrapped.txt
+    """)
+    at_a_terminal = "import pty, sys; pty.spawn(sys.argv[1:], stdin_read=lambda _: b'')"
+    slurm.run("python", "-c", at_a_terminal, "srun", "-N1", "-n2", "--pty", "bash", "typed.sh", cwd=tmp_path)
+    assert [path.name for path in tmp_path.glob("*.h5")] == ["shell.h5"]
+    for name in ("direct", "wrapped"):
+        assert (tmp_path / f"{name}.txt").read_text().count("srun started 2 tasks") == 1
+
+
 @pytest.mark.parametrize("asking", ["salloc --mem=600M", "salloc --mem-per-cpu=300M", "srun --mem=600M"])
 def test_slurms_memory_limit_refuses_a_job(slurm, catalogue, tmp_path, asking):
     command = ["pespice", "measure", catalogue, *flags(grid=400), "-o", "out.h5"]
