@@ -1,9 +1,11 @@
 """Serial FFTW transforms of a few rows at a time, so that input and output stay in the cache."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
+from pespice.errors import PespiceError
 from pespice.lags import kernels
 
 BATCH_CELLS = 2**14
@@ -15,6 +17,9 @@ MEASURE_FROM = 2**22
 SEARCH = sum(1 << bit for bit in (5, 8, 9, 10, 11, 12, 14, 15, 18, 19))
 """FFTW_PATIENT, with the flags of fftw3.h that narrow its search again. What it adds to FFTW_MEASURE is loops within
 the small transforms: a fifth faster at a length of 1296, and found in a tenth of FFTW_PATIENT's time."""
+
+NO_BUFFERING = 1 << 11
+"""The one of those flags that can leave FFTW without a plan, as for a transform to real rows of odd length."""
 
 
 class Rows:
@@ -36,11 +41,14 @@ class Rows:
         self.source = fftw.aligned(source[0], n=32, dtype=source[1])
         self.target = fftw.aligned(target[0], n=32, dtype=target[1])
         # Callers write the zeros of the padding once, so the plan must leave its input alone.
-        flags = (
-            SEARCH if cells >= MEASURE_FROM else fftw.FFTW_ESTIMATE,
-            fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT,
-        )
-        self.run = fftw.get_planned_FFT(self.source, self.target, (1,), code, 1, flags)
+        input_flag = fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT
+        timed = (SEARCH, SEARCH & ~NO_BUFFERING, fftw.FFTW_MEASURE) if cells >= MEASURE_FROM else ()
+        for effort in (*timed, fftw.FFTW_ESTIMATE):
+            with suppress(RuntimeError):  # FFTW has no plan within these flags.
+                self.run = fftw.get_planned_FFT(self.source, self.target, (1,), code, 1, (effort, input_flag))
+                break
+        else:
+            raise PespiceError(f"FFTW cannot plan a transform of length {length}; run `pespice doctor`")
         self.source[:] = 0
 
     def batches(self, rows: int) -> list[tuple[int, int]]:
