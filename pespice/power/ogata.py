@@ -24,6 +24,8 @@ MAX_ORDER = 16
 
 @dataclass(frozen=True)
 class Integral:
+    """A value, an estimate of its absolute error, and whether that is within the tolerance asked for."""
+
     value: float
     error: float
     converged: bool
@@ -57,9 +59,9 @@ def rule(nu: float, h: float, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def integrate(
-    f: Function, nu: float, *, reach: float, nodes: int, rtol: float, floor: float, atol: float = 0.0
+    f: Function, nu: float, *, reach: float, nodes: int, rtol: float, floor: float, atol: float = 0.0, plus: float = 0.0
 ) -> Integral:
-    """∫₀^∞ f(x) J_ν(x) dx for an f that vanishes from `reach` on, which may be infinite.
+    """∫₀^∞ f(x) J_ν(x) dx for an f that vanishes from `reach` on, which may be infinite; `plus` is added to it.
 
     The step starts so that about `nodes` nodes lie within reach, and is halved until the value twice moves
     by less than `atol`, plus `rtol` of itself, plus `floor` of the sum of the terms' sizes. The last term of a sum says
@@ -73,7 +75,7 @@ def integrate(
         x, weights = rule(nu, h, 2 ** count.bit_length())
         within = np.searchsorted(x, reach)
         terms = f(x[:within]) * weights[:within]
-        plain.append(float(terms.sum()))
+        plain.append(float(terms.sum()) + plus)
         if len(plain) >= 3:
             older, newer = np.diff(plain[-3:])
             accelerated.append(plain[-1] + (newer**2 / (older - newer) if abs(newer) < 0.98 * abs(older) else 0))

@@ -46,6 +46,49 @@ def test_higher_orders(dim, ell):
     assert_allclose(pespice.pk_to_xi(shape, k, dim=dim, ell=ell), shape(k) / factor, rtol=1e-8)
 
 
+SMALL = np.array([0, 1e-14, 1e-9, 1e-6, 1e-4, 3e-4, 1e-2])
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_closed_forms_down_to_zero(name):
+    """Where the transform is infinite at zero, that point is refused."""
+    dim, xi, pk = PAIRS[name]
+    for transform, given_, expected in ((pespice.xi_to_pk, xi, pk), (pespice.pk_to_xi, pk, xi)):
+        with np.errstate(divide="ignore"):
+            at = SMALL[np.isfinite(expected(SMALL))]
+        assert_allclose(transform(given_, at, dim=dim), expected(at), rtol=1e-8)
+        if at[0] > 0:
+            with pytest.raises(pespice.PespiceError, match="diverges at zero"):
+                transform(given_, 0.0, dim=dim)
+
+
+@pytest.mark.parametrize("ell", [2, 4, 8])
+@pytest.mark.parametrize("dim", [2, 3])
+def test_higher_orders_of_a_slowly_falling_function_down_to_zero(dim, ell):
+    """∫ r^ν exp(−r) J_ν(kr) r dr = 2 (2k)^ν Γ(ν + 3/2) / √π (1 + k²)^(ν + 3/2)."""
+    nu = ell + dim / 2 - 1
+    factor = (-1) ** (ell // 2) * (2 * np.pi) ** (dim / 2) * 2 ** (nu + 1) * special.gamma(nu + 1.5) / np.sqrt(np.pi)
+
+    def xi(r):
+        return r**ell * np.exp(-r)
+
+    def pk(k):
+        return factor * (k / (1 + k**2)) ** ell / (1 + k**2) ** (nu + 1.5 - ell)
+
+    assert_allclose(pespice.xi_to_pk(xi, SMALL, dim=dim, ell=ell), pk(SMALL), rtol=1e-8)
+    assert_allclose(pespice.pk_to_xi(pk, SMALL, dim=dim, ell=ell), xi(SMALL), rtol=1e-8)
+
+
+def test_zero_with_a_cutoff_a_strong_cusp_a_fixed_rule_and_two_scales():
+    assert_allclose(pespice.xi_to_pk(np.ones_like, [0, 1e-8], cutoff=3), 36 * np.pi, rtol=1e-8)
+    assert_allclose(pespice.xi_to_pk(lambda r: r**-2.9 * np.exp(-r), 0), 4 * np.pi * special.gamma(0.1), rtol=1e-8)
+    assert_allclose(pespice.hankel_transform(lambda r: np.exp(-r), 0, nu=0, h=1 / 32), 1, rtol=1e-8)
+    assert pespice.hankel_transform(lambda r: np.exp(-r), 0, nu=1) == 0
+    assert abs(pespice.xi_to_pk(lambda r: (3 - r) * np.exp(-r), 0)) < 1e-12
+    two = pespice.xi_to_pk(lambda r: np.exp(-r) + 1e24 * np.exp(-1e8 * r), [0, 1])
+    assert_allclose(two, [16 * np.pi, 10 * np.pi], rtol=1e-8)
+
+
 @given(st.floats(-6, 6), st.floats(-4, 0.5), st.sampled_from([0, 0.5, 1, 2.5]))
 def test_any_unit_of_length(log_size, log_k, nu):
     size = 10**log_size
@@ -139,7 +182,7 @@ def test_warns_when_it_does_not_converge():
 
 
 @pytest.mark.parametrize(
-    "options", [{"k": [0.0]}, {"k": [np.nan]}, {"dim": 4}, {"ell": 1}, {"ell": 40}, {"n": 200}, {"h": -1.0}]
+    "options", [{"k": [-1.0]}, {"k": [np.nan]}, {"dim": 4}, {"ell": 1}, {"ell": 40}, {"n": 200}, {"h": -1.0}]
 )
 def test_bad_arguments(options):
     with pytest.raises(pespice.PespiceError):
