@@ -1,12 +1,10 @@
 """Options in a TOML file."""
 
 import argparse
-import json
-import tomllib
-from pathlib import Path
 from typing import Any
 
 from pespice import options as option_table
+from pespice.cli import toml_file
 from pespice.errors import PespiceError
 from pespice.options import TABLE, Options, values
 
@@ -30,27 +28,31 @@ def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
 
 
 def read(path: str) -> dict[str, Any]:
-    try:
-        raw = Path(path).read_bytes()
-        table = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise PespiceError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except UnicodeError:
-        raise PespiceError(f"{path} is not Unicode text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise PespiceError(f'{path} is not TOML: {error}; write lines such as box = 420 or mask = "m.npy"') from None
+    """The options in a file, each checked on its own, so that an error can name the file."""
+    table = toml_file.load(path)
     options = {key.replace("-", "_"): value for key, value in table.items()}
     try:
         if len(options) < len(table):
             raise PespiceError("an option stands twice, with - and with _; keep one")
-        option_table.check_names(options, KEYS)
+        option_table.check_names({name[:60]: value for name, value in options.items()}, KEYS)
         for name, value in options.items():
-            option_table.convert(name, value, values.path if name in (*KEYS[:2], *option_table.SOURCES) else None)
+            _check(name, value)
     except PespiceError as error:
         raise PespiceError(f"{path}: {error}") from None
     return options
 
 
+def _check(name: str, value: Any) -> None:
+    items = value if isinstance(value, list) and value else [value]
+    if any(isinstance(item, str) and "\0" in item for item in items):
+        raise PespiceError(f"{name} holds a NUL character; remove it")
+    if name in (*KEYS[:2], *option_table.SOURCES):  # In Python these may be arrays; in a file they are paths.
+        for item in [value] if name == "output" else items:
+            option_table.convert(name, item, values.path)
+    else:
+        option_table.convert(name, value)
+
+
 def as_toml(config: dict[str, Any]) -> str:
-    """JSON's strings, numbers, booleans and lists are TOML's too."""
-    return "".join(f"{name} = {json.dumps(value, ensure_ascii=False)}\n" for name, value in config.items())
+    """The file that `read` turns back into `config`."""
+    return toml_file.dumps(config)

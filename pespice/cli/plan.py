@@ -2,23 +2,20 @@
 
 import argparse
 import math
-import os
-import shlex
-import sys
 from dataclasses import replace
 
 import numpy as np
 
-from pespice.cli import config, report
+from pespice.cli import config, report, sbatch
 from pespice.cli.failures import UsageError
 from pespice.errors import PespiceError
-from pespice.options import TABLE, Options, convert, flag_of, values
+from pespice.options import convert, values
 from pespice.plan.inputs import open_inputs
 from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import size_of
 from pespice.runtime import launcher, parallel
-from pespice.runtime.atomic import check_not_input, replacing
 from pespice.runtime.limits import PROCESS_BYTES, node_limits, size
+from pespice.runtime.printable import printable
 
 
 def main(given: argparse.Namespace) -> None:
@@ -57,6 +54,7 @@ def main(given: argparse.Namespace) -> None:
     print(report.pairs(lines))
     if ranks > plan.layout.modes:
         print(f"\nOnly {plan.layout.modes} ranks get a plane to work on; give the other cores to --threads.")
+    limit = math.inf
     if given.node_memory:
         limit = convert("node_memory", given.node_memory, values.positive) * 2**30
         if per_rank * per_node > limit:
@@ -66,14 +64,17 @@ def main(given: argparse.Namespace) -> None:
                 f"the job needs {size(per_rank * per_node)} of memory per node, more than the {size(limit)} of "
                 f"--node-memory; {remedy}, or a coarser grid"
             )
-    elif nodes == 1 and per_rank * per_node > (limit := min(node_limits().values())):
-        print(f"\nThat does not fit in the {size(limit)} of this machine; --node-memory gives another node's.")
+    elif nodes == 1 and per_rank * per_node > (here := min(node_limits().values())):
+        print(f"\nThat does not fit in the {size(here)} of this machine; --node-memory gives another node's.")
     if given.sbatch and source:
-        command = _command(source, output or "result.h5", replace(options, threads=threads), given.overwrite)
-        check_not_input(given.sbatch, filter(None, (source, output, given.config)))
-        with replacing(given.sbatch, given.overwrite) as temporary:
-            temporary.write_text(_script(nodes, ranks, threads, per_rank * per_node, seconds, command))
-        print(f"\nwrote {given.sbatch}")
+        output = output or "result.h5"
+        read = [path for item in inputs for grid in item.grids for path in grid.files]
+        read += [path for item in inputs for catalogue in item.catalogues for path in catalogue.table.files]
+        sbatch.check_job(options, [output], read, given.overwrite)
+        resources = sbatch.Resources(nodes, ranks, threads, seconds, per_rank * per_node, limit)
+        used, options = [*read, *filter(None, [given.config])], replace(options, threads=threads)
+        written = sbatch.write_script(given.sbatch, resources, source, output, options, given.overwrite, used)
+        print("\n" + printable(f"wrote {' and '.join(written)}, for a job that writes {output}"))
 
 
 def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:
@@ -98,34 +99,3 @@ def _nodes_needed(plan: Plan, tried: int, per_node: int, limit: float) -> int | 
 
 def _duration(seconds: float) -> str:
     return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
-
-
-def _command(source: str, output: str, options: Options, overwrite: bool) -> str:
-    # With -P, a folder named pespice in the working directory cannot stand in for the package.
-    words = [sys.executable, "-P", "-m", "pespice", "measure", source, "-o", output, *["--overwrite"] * overwrite]
-    for name, option in TABLE.items():
-        value = getattr(options, name)
-        if value is True:
-            words.append(flag_of(name))
-        elif value != option.default:
-            words += [flag_of(name), ",".join(map(str, value)) if isinstance(value, tuple) else str(value)]
-    return shlex.join(words)
-
-
-def _script(nodes: int, ranks: int, threads: int, node_bytes: float, seconds: float, command: str) -> str:
-    """It asks for a quarter more memory than planned, and for three times the time and ten minutes."""
-    return f"""#!/bin/bash
-#SBATCH --plan-name=pespice
-#SBATCH --nodes={nodes}
-#SBATCH --ntasks={ranks}
-#SBATCH --ntasks-per-node={-(-ranks // nodes)}
-#SBATCH --cpus-per-task={threads}
-#SBATCH --mem={math.ceil(1.25 * node_bytes / 2**20)}M
-#SBATCH --time={math.ceil(3 * seconds / 60) + 10}
-set -euo pipefail
-
-# Load the site's MPI and FFTW modules here. For Open MPI, also export SLURM_MPI_TYPE=pmix.
-cd {shlex.quote(os.getcwd())}
-srun --mpi="${{SLURM_MPI_TYPE:-pmi2}}" --cpus-per-task={threads} --kill-on-bad-exit \\
-    {command}
-"""

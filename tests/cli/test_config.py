@@ -1,13 +1,22 @@
 """Options from a TOML file, and the file that a result gives back."""
 
+import contextlib
+import os
+import random
+import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from jobs import assert_same, flags, measure, points, write_inputs
+from support import script
 
 import pespice
+from pespice import options as option_table
+from pespice.cli import config
 from pespice.cli.arguments import parse_command
 
 TOML = 'input = "points.npy"\noutput = "out.h5"\nbox = 64\ngrid = [32, 32, 32]\nprecision = "double"\n'
@@ -49,7 +58,11 @@ def test_the_command_line_wins_also_over_another_way_to_say_it():
         (b"input = 3", "takes a path"),
         (b"mask = mask.npy", "is not TOML.*line 1"),
         (b"# \xe9", "save it as UTF-8"),
+        (b'input = "a\\u0000"', "NUL"),
+        (b"box = 1" + b"0" * 400, "too many digits"),
+        (b"grid = 0x" + b"f" * 5000, "too many digits"),
     ],
+    ids=lambda value: ascii(value[:20]),
 )
 def test_a_faulty_file_is_refused_by_name(text, message):
     Path("run.toml").write_bytes(text)
@@ -72,7 +85,7 @@ def reproduced(path):
     [{"mask": "mask.npy", "assignment": "tsc", "jackknife": 2}, {"pairs_below": 8, "rmax": None, "multipoles": "0,2"}],
 )
 def test_a_result_gives_back_the_file_that_reproduces_it(options):
-    name = 'a "galaxy" \\ é.npy'
+    name = 'a "galaxy" \\ é\n$x\x7f.npy'
     np.save(name, points())
     command("measure", name, *flags(**options), "-o", "out.h5")
     assert_same(reproduced("out.h5"), "out.h5")
@@ -97,3 +110,81 @@ def test_a_result_from_arrays_has_no_file():
     measure(points(), output="out.h5")
     with pytest.raises(pespice.PespiceError, match="made from arrays"):
         command("show", "out.h5", "--config")
+
+
+def test_a_name_that_is_not_utf8_finds_its_file():
+    name = os.fsdecode(b"caf\xe9 100%.toml")
+    Path(name).write_text(config.as_toml({"input": name}))
+    assert Path(config.read(name)["input"]).is_file()
+
+
+@given(st.lists(st.sampled_from([*"\"'\\$#%[.é\n\r\t\x1b\x7f\x85\u2028\udce9😀a", '"""', "[" * 9]), min_size=1))
+def test_any_name_stays_text_on_one_line(pieces):
+    name = "".join(pieces)
+    text = config.as_toml({"mask": name, "box": [1e-7, 1e22]})
+    assert [line.isprintable() for line in text.splitlines()] == [True, True]
+    Path("run.toml").write_text(text, encoding="utf-8")
+    assert config.read("run.toml") == {"mask": name, "box": [1e-7, 1e22]}
+    assert "\udce9" in name or tomllib.loads(text)["mask"] == name
+
+
+def test_the_released_file_gives_the_released_result():
+    released = Path(__file__).parents[1] / "released"
+    command("measure", released / "format-1-mock.hdf5", "--config", released / "format-1.toml", "-o", "out.h5")
+    assert_same("out.h5", released / "format-1-result-of-toml.h5")
+
+
+def test_files_past_a_limit_are_refused_under_caps_on_memory_and_time():
+    code = r"""
+        import resource, psutil, pytest, pespice
+        from pespice.cli import config
+
+        resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**28,) * 2)
+        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+        many, tripled = 200_000, '"' * 3
+        for text, message in [
+            ("box = " + "[" * many + "]" * many, "limit of 8 levels"),
+            ("box = " + "{a=" * many, "limit of 8 levels"),
+            (f"a = {tripled}'{tripled}\nb = '#'\nbox = " + "[']',\n" * 9999, "limit of 8 levels"),
+            ("a." * many + "a = 1", "limit of 8 levels"),
+            ("[" + '"a" . ' * 9999 + "a]", "limit of 8 levels"),
+            ("box = " + '"\\' * many, "is not TOML"),
+            ("a" * many + " = 1", "unknown option"),
+            ("# " + "x" * 2**20, "limit of 1 MiB"),
+        ]:
+            with open("run.toml", "w") as file:
+                file.write(text)
+            with pytest.raises(pespice.PespiceError, match="run.toml.*" + message) as refusal:
+                config.read("run.toml")
+            assert len(str(refusal.value)) < 2000
+        with pytest.raises(pespice.PespiceError, match="limit of 1 MiB"):
+            config.read("/dev/zero")
+    """
+    script(code)
+
+
+VALUES = [
+    "0", "-1", "3", "0.5", "1e308", "1e-320", "nan", "-inf", "9223372036854775807", "true",
+    '""', '" "', '"none"', '"²"',
+    '"1,2"', '"a\\nb"', '"~nobody-at-all/x"', "'z'", "[]", "[[]]", "[1, 2]", "[[1, 2], [3]]", '["a", 1]', "[{}]", "{}",
+    "{a = 1}", '{percent-encoded = "%00%ff"}', "1979-05-27", "07:32:00", f'"{"9" * 5000}"',
+]  # fmt: skip
+
+
+def test_any_file_gives_options_or_a_refusal():
+    """Every option with every kind of value, and then seeded damage to a right file."""
+    rng = random.Random(0)
+    texts = [f"{key} = {value}".encode() for key in config.KEYS for value in VALUES]
+    for _ in range(500):
+        text = bytearray((TOML + "k-edges = [0.3, 0.5]\nperiodic = true\n").encode())
+        for _ in range(rng.randint(1, 4)):
+            at = rng.randrange(len(text))
+            text[at : at + rng.randrange(3)] = rng.choices(b"[]{}=,.\"'\\#\n\r\0\xff -_019eux", k=rng.randrange(3))
+        texts.append(bytes(text))
+    accepted = 0
+    for text in texts:
+        Path("run.toml").write_bytes(text)
+        with contextlib.suppress(pespice.PespiceError):
+            option_table.parse({key: value for key, value in config.read("run.toml").items() if key in config.TABLE})
+            accepted += 1
+    assert 50 < accepted < len(texts) / 2

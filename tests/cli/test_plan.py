@@ -1,13 +1,20 @@
 """`pespice plan`. Its script is submitted in test_slurm.py."""
 
+import os
 import re
+import subprocess
 import tracemalloc
+import warnings
+from pathlib import Path
 
 import pytest
-from jobs import flags, measure, write_inputs
+from jobs import assert_same, flags, measure, write_inputs
 
 import pespice
 from pespice.cli.arguments import parse_command
+
+JOB = ["points.npy", "--sbatch", "job.sbatch"]
+SURVEY = [*JOB, "--randoms", "randoms.npy"]
 
 
 @pytest.fixture
@@ -69,8 +76,58 @@ def test_the_nodes_that_it_advises_are_enough(plan, ranks):
         (["--grid", 2048, "--node-memory", 0.1], "no number of such nodes"),
         (["points.npy", "--sbatch", "mask.npy"], "exists"),
         (["points.npy", "--sbatch", "points.npy", "--overwrite"], "also another file of this run"),
+        ([*JOB, "--mask", "mask.npy", "--grid", 32, "--sbatch", "mask.npy", "--overwrite"], "also another file"),
+        ([*JOB, "-o", "job.sbatch"], "also another file"),
+        ([*JOB, "-o", "points.npy", "--overwrite"], "also another file"),
+        ([*JOB, "-o", "mask.npy"], "mask.npy exists"),
+        ([*JOB, "-o", "."], "is a folder"),
+        ([*JOB, "-o", "nowhere/out.h5"], "no folder nowhere"),
+        ([*SURVEY, "--save-rr", "mask.npy"], "mask.npy exists"),
+        ([*SURVEY, "--save-rr", "result.h5"], "also another file"),
+        ([*SURVEY, "--rr", "rr.h5"], "no saved RR"),
+        ([*JOB, "--checkpoint", "mask.npy/stages"], "mask.npy is a file"),
+        ([*JOB, "--grid", 2048, "--node-memory", 1], "of memory per node"),
     ],
 )
 def test_what_cannot_be_planned_is_refused(plan, words, message):
     with pytest.raises(pespice.PespiceError, match=message):
         plan("--box", 64, *words)
+    assert not Path("job.sbatch").exists()
+
+
+def run_the_job():
+    """Let bash take the script apart, with an srun that only tells its arguments, and run those."""
+    srun = 'srun() { printf "%s\\0" "$@"; }; source job.sbatch'
+    words = os.fsdecode(subprocess.run(["bash", "-c", srun], capture_output=True, check=True).stdout).split("\0")
+    with warnings.catch_warnings(action="ignore", category=pespice.PespiceWarning):
+        parse_command(words[words.index("measure") : -1])()
+
+
+@pytest.mark.parametrize("name", ["-a", "it's $HOME `id` \\ é;", "two\r\nlines\x7f"])
+def test_the_job_takes_odd_names(plan, name):
+    expected = measure("points.npy", mask="mask.npy")
+    Path("points.npy").rename(f"{name}.npy")
+    Path("mask.npy").rename(f"{name}-mask.npy")
+    plan(*flags(), f"--mask={name}-mask.npy", f"--output={name}.h5", "--sbatch", "job.sbatch", "--", f"{name}.npy")
+    assert b"\r" not in Path("job.sbatch").read_bytes()
+    run_the_job()
+    assert_same(f"{name}.h5", expected)
+
+
+def test_what_a_command_line_cannot_say_goes_to_a_file(plan):
+    edges = [0.01 * step + 1 / 3 for step in range(1500)]
+    Path("run.toml").write_text(f"edges = {edges}")
+    plan(*JOB, *flags(rmax=None), "--config", "run.toml")
+    Path("run.toml").unlink()
+    run_the_job()
+    assert pespice.load("result.h5").xi.edges.tolist() == edges
+
+
+def test_the_job_asks_for_its_memory_but_no_more_than_a_node_has(plan):
+    job = [*JOB, "--box", 64, "--grid", 1024, "--ranks", 1, "--overwrite"]
+    needed = in_bytes(plan(*job)["memory per node"])
+    for node, asked in ((2 * needed, 1.25 * needed), (1.1 * needed, 1.1 * needed)):
+        plan(*job, "--node-memory", node / 2**30)
+        found = int(re.search(r"--mem=(\d+)M", Path("job.sbatch").read_text())[1]) * 2**20
+        assert found <= node
+        assert found == pytest.approx(asked, rel=0.03)
