@@ -18,7 +18,7 @@ from pespice.runtime.atomic import PathLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WIDTH, _HEIGHT, _RATIO_HEIGHT = 4.6, 3.6, 1.1
+_WIDTH, _HEIGHT, _RATIO_HEIGHT, _LABEL_HEIGHT = 4.6, 3.1, 1.1, 0.5
 """Of a panel, in inches."""
 
 
@@ -64,19 +64,21 @@ def _lay_out(panels: list[Panel], contents: Contents, units: Units) -> Figure:
     cells = [(panel, n) for panel in panels for n in range(len(contents.results) if panel.one_per_result else 1)]
     columns = len(cells) if len(cells) < 4 else 2 if len(cells) == 4 else 3
     rows = [cells[row * columns : (row + 1) * columns] for row in range(math.ceil(len(cells) / columns))]
-    heights = [_HEIGHT + _RATIO_HEIGHT * any(panel.has_ratio(contents) for panel, _ in row) for row in rows]
-    figure = Figure(figsize=(_WIDTH * columns, sum(heights)), layout="constrained")
-    places = figure.add_gridspec(len(heights), columns, height_ratios=heights, wspace=0.05)
+    with_ratio = [any(panel.has_ratio(contents) for panel, _ in row) for row in rows]
+    # A row with ratios takes two rows of one grid, so that the frames of its panels line up.
+    heights = [height for split in with_ratio for height in (_HEIGHT, _RATIO_HEIGHT)[: 1 + split]]
+    figure = Figure(figsize=(_WIDTH * columns, sum(heights) + _LABEL_HEIGHT * len(rows)), layout="constrained")
+    places = figure.add_gridspec(len(heights), columns, height_ratios=heights, wspace=0.05, hspace=0)
     for place, (panel, index) in enumerate(cells):
-        below = None
+        row, column = divmod(place, columns)
+        top, below = row + sum(with_ratio[:row]), None
         if panel.has_ratio(contents):
-            split = places[place].subgridspec(2, 1, height_ratios=(_HEIGHT - 0.5, _RATIO_HEIGHT), hspace=0)
-            axes = figure.add_subplot(split[0], label=panel.name)
-            below = figure.add_subplot(split[1], label=f"{panel.name} ratio", sharex=axes)
+            axes = figure.add_subplot(places[top, column], label=panel.name)
+            below = figure.add_subplot(places[top + 1, column], label=f"{panel.name} ratio", sharex=axes)
             axes.tick_params(labelbottom=False)
             style.dress(below)
         else:
-            axes = figure.add_subplot(places[place], label=panel.name)
+            axes = figure.add_subplot(places[top : top + 1 + with_ratio[row], column], label=panel.name)
         style.dress(axes)
         panel.draw(axes, below, contents, index)
         x_label, y_label = panel.labels(units)

@@ -1,7 +1,7 @@
 """Ticks for logarithmic axes, as many as there is room to label. This module imports matplotlib."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,13 @@ def _ladder(low: float, high: float, linear: float, digits: Sequence[int], strid
     return ticks[(ticks >= low) & (ticks <= high)]
 
 
+def _are_short(ticks: Iterable[float]) -> bool:
+    return all(tick == 0 or 0.99e-3 < abs(tick) < 0.99e5 for tick in ticks)
+
+
 def _names(ticks: Sequence[float]) -> list[str]:
     """Plain numbers, unless one of them would be long."""
-    if all(tick == 0 or 0.99e-3 < abs(tick) < 0.99e5 for tick in ticks):
+    if _are_short(ticks):
         return [f"{tick:g}".replace("-", "−") for tick in ticks]
     names = []
     for tick in ticks:
@@ -78,11 +82,13 @@ class _RoomyLocator(ticker.Locator):
         assert self.axis is not None
         low, high = sorted(self.axis.get_view_interval())
         fitting = [ticks for ticks in self._candidates(low, high) if self._have_room(ticks, low, high)]
-        return next((ticks for ticks in fitting if len(ticks) >= 3), max(fitting, key=len, default=np.empty(0)))
+        enough = 2 if high > 30 * low > 0 else 3
+        return next((ticks for ticks in fitting if len(ticks) >= enough), max(fitting, key=len, default=np.empty(0)))
 
     def _candidates(self, low: float, high: float) -> Iterator[np.ndarray]:
         decades = _ladder(low, high, self._linear, (1,))
-        if len(decades) < 4:
+        plain = _are_short(_ladder(low, high, self._linear, (1, 2, 5)))
+        if len(decades) < (4 if plain else 3 if high < 30 * low else 2):
             if len(_ladder(low, high, self._linear, (1, 2, 5))) < 4:
                 yield _ladder(low, high, self._linear, (1, 2, 3, 4, 6))
             yield _ladder(low, high, self._linear, (1, 2, 5))
