@@ -13,8 +13,8 @@ from pespice.version import __version__
 
 if TYPE_CHECKING:
     from pespice.mock import lognormal_mock
-    from pespice.plot import plot_results
     from pespice.power.hankel import hankel_transform, pk_to_xi, xi_to_pk
+    from pespice.results.figures import plot_results
     from pespice.results.inversion import invert
     from pespice.results.result import Result, load
 
@@ -38,7 +38,7 @@ _HOMES = {
     "invert": "results.inversion",
     **dict.fromkeys(("hankel_transform", "pk_to_xi", "xi_to_pk"), "power.hankel"),
     "lognormal_mock": "mock",
-    "plot_results": "plot",
+    "plot_results": "results.figures",
 }
 
 

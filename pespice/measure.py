@@ -45,8 +45,11 @@ def measure(
 
     parsed = parse(options)
     comm = parallel.world() if comm is None else comm
-    from pespice.run.start import run
+    from pespice.correlation.workspace import Workspace
+    from pespice.method import run
 
     shown = Progress(sys.stderr if progress and comm.rank == 0 else None)
     with parallel.never_hanging(comm):
-        return run(source, parsed, comm, shown, output=output, overwrite=overwrite, exclude=exclude, local=local)
+        return run(
+            source, parsed, Workspace(comm, shown), output=output, overwrite=overwrite, exclude=exclude, local=local
+        )

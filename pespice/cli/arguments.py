@@ -68,7 +68,7 @@ def _parser() -> _Parser:
     show.add_argument("input", metavar="RESULT.h5")
     form = show.add_mutually_exclusive_group()
     form.add_argument(
-        "--table", metavar="NAME", help="xi, pk, xi_ell, pk_ell, xi_smu, xi_rppi or wp, for numpy or astropy"
+        "--table", metavar="NAME", help="one that the result holds, such as xi or pk, for numpy or astropy"
     )
     form.add_argument("--config", action="store_true", help="the TOML file that reproduces the result")
     _add_output(show, "FILE")
@@ -76,8 +76,16 @@ def _parser() -> _Parser:
     plot = command("plot", "draw results as PNG or PDF", "RESULT.h5 [MORE.h5 …] -o FIGURE.png")
     plot.add_argument("inputs", nargs="+", metavar="RESULT.h5")
     _add_output(plot, "FIGURE.png", required=True)
-    plot.add_argument("--panels", metavar="A[,B…]", help="of xi, pk, xi_ell, pk_ell, xi_rppi, wp (default: xi,pk)")
-    plot.add_argument("--theory", action="append", metavar="TABLE", help="a table of k, P to overlay; may be repeated")
+    plot.add_argument(
+        "--panels", metavar="A[,B…]", help="such as xi, r2xi, pk, xi_ell, pk_ell, xi_smu, wp (default: xi,pk)"
+    )
+    plot.add_argument(
+        "--theory", action="append", metavar="TABLE", help="a table of k, P or of k, P0, P2, P4; may be repeated"
+    )
+    plot.add_argument(
+        "--kaiser", type=float, metavar="BETA", help="turn the theory's P(k) into linear multipoles, with β = f / b"
+    )
+    plot.add_argument("--length-unit", metavar="UNIT", help="the unit of those results that name none")
     plot.add_argument("--labels", metavar="A[,B…]", help="one per result (default: the files' names)")
     plot.add_argument("--pseudo", action="store_true", help="also draw the pseudo-spectrum")
 

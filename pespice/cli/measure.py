@@ -18,7 +18,9 @@ def main(given: argparse.Namespace) -> None:
     speaks = comm.rank == 0 and not given.quiet
     progress = Progress(sys.stdout if speaks else None)
     with progress.stage("load the libraries"):
-        from pespice.run.start import run
-    result = run(source, options, comm, progress, output=output, overwrite=given.overwrite)
+        from pespice.correlation.workspace import Workspace
+        from pespice.method import run
+        from pespice.results.display import as_text
+    result = run(source, options, Workspace(comm, progress), output=output, overwrite=given.overwrite)
     if speaks:
-        print(report.summary(result, rows=12), report.timings(progress.seconds), f"wrote {output}", sep="\n\n")
+        print(as_text(result, rows=12), report.timings(progress.seconds), f"wrote {output}", sep="\n\n")

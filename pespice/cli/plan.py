@@ -12,7 +12,7 @@ from pespice.errors import PespiceError
 from pespice.options import convert, values
 from pespice.plan.inputs import open_inputs
 from pespice.plan.plan import Plan, make_plan
-from pespice.plan.size import size_of
+from pespice.plan.size import duration, size_of
 from pespice.runtime import launcher, parallel
 from pespice.runtime.limits import PROCESS_BYTES, node_limits, size
 from pespice.runtime.printable import printable
@@ -49,7 +49,7 @@ def main(given: argparse.Namespace) -> None:
         "memory per node": size(per_rank * per_node),
         "memory in all": size(per_rank * ranks),
         "bytes exchanged": size(need.exchanged),
-        "rough time": _duration(seconds) + (", and the pair counts" if plan.count_radius else ""),
+        "rough time": duration(seconds),
     }
     print(report.pairs(lines))
     if ranks > plan.layout.modes:
@@ -95,7 +95,3 @@ def _nodes_needed(plan: Plan, tried: int, per_node: int, limit: float) -> int | 
         if per_node * (PROCESS_BYTES + sum(size_of(spread).memory.values())) <= limit:
             return nodes
     return None
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"

@@ -3,10 +3,10 @@
 import argparse
 from collections.abc import Collection
 
-from pespice.cli import report
 from pespice.cli.arguments import POWER_OPTIONS
 from pespice.cli.failures import UsageError
 from pespice.options import BINS, flag_of
+from pespice.results.display import as_text
 from pespice.results.file import is_result
 from pespice.results.inversion import invert
 from pespice.results.result import REBIN_OPTIONS, load
@@ -31,7 +31,7 @@ def main(given: argparse.Namespace) -> None:
         _refuse(set(options) & {*BINS, "pixel_window"} - {"rmax"}, "a table")
         result = invert(given.input, **options)
     result.save(given.output, overwrite=given.overwrite)
-    print(report.summary(result, rows=12), f"wrote {given.output}", sep="\n\n")
+    print(as_text(result, rows=12), f"wrote {given.output}", sep="\n\n")
 
 
 def _refuse(names: Collection[str], what: str) -> None:

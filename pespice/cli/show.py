@@ -1,15 +1,14 @@
 """pespice show"""
 
 import argparse
-from dataclasses import fields
 
 from pespice.cli import config, report
 from pespice.errors import PespiceError
 from pespice.options import IN_MEMORY
+from pespice.results import display
 from pespice.results.export import as_text
 from pespice.results.result import Result, load
 from pespice.runtime.atomic import check_not_input, replacing
-from pespice.statistics.estimates import Estimates
 
 
 def main(given: argparse.Namespace) -> None:
@@ -34,8 +33,8 @@ def _overview(result: Result) -> str:
         for name, value in sorted(result.settings.items())
         if value is not False and name not in ("facts", "measured_edges", "edges", "k_edges", "regions")
     }
-    settings["holds"] = ", ".join(item.name for item in fields(Estimates) if getattr(result, item.name))
-    return f"{report.pairs(settings)}\n\n{report.summary(result)}\n"
+    settings["holds"] = ", ".join(display.held_groups(result))
+    return f"{report.pairs(settings)}\n\n{display.as_text(result)}\n"
 
 
 def _recipe(result: Result, path: str) -> str:

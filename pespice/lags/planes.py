@@ -26,11 +26,17 @@ class Workspace(ABC):
         self._half_done = np.zeros((layout.fields, -(-py // width), nx, width), layout.complex)
         """A plane between its two transforms, in blocks of k_y, so that each batch along x reads one run."""
         self._scale = 1 / math.prod(layout.padded)
-        self.power = np.zeros((even(py // 2 + 1), px // 2 + 1), layout.real)
-        """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [|k_y|, |k_x|]."""
+        self.power = np.zeros((1, even(py // 2 + 1), px // 2 + 1), layout.real)
+        """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [product, |k_y|, |k_x|]."""
         ranks = layout.rank_of_x
         planes = np.arange(nx) - layout.bounds[ranks]
         self._row_of_x = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
+
+    def keep_autospectra(self, wanted: bool) -> None:
+        """Whether, in a cross-correlation, |F₁|² and |F₂|² follow the product in `power`."""
+        products = 3 if wanted and self.layout.fields == 2 else 1
+        if len(self.power) != products:
+            self.power = np.zeros((products, *self.power.shape[1:]), self.power.dtype)
 
     def along_z(self, plane: np.ndarray, out: np.ndarray) -> None:
         """Transform plane[y, z] into out[k_z, y].
@@ -67,7 +73,8 @@ class Workspace(ABC):
             for plan, half_done in zip(self._x, self._half_done, strict=True):
                 kernels.gather_columns(half_done[start // plan.batch], 0, count, nx, plan.source)
                 plan.run()
-            kernels.fold_product(first, second, start, count, py, self._scale / 4, self.power)
+            for pair, power in zip(((first, second), (first, first), (second, second)), self.power, strict=False):
+                kernels.fold_product(*pair, start, count, py, self._scale / 4, power)
             yield start, count
 
 
@@ -78,16 +85,16 @@ class Folded(Workspace):
         super().__init__(layout)
         lx, ly, _ = (even(len(lags)) for lags in layout.lags)
         px, py, pz = layout.padded
-        self._back_x = Cosines(px, len(self.power), *self._planning)
+        self._back_x = Cosines(px, self.power.shape[1], *self._planning)
         self._back_y = Cosines(py, lx, *self._planning)
         self._back_z = Cosines(pz, ly, *self._planning)
-        self._along_x = np.zeros((len(self.power), lx), layout.real)
+        self._along_x = np.zeros((self.power.shape[1], lx), layout.real)
         self._along_y = np.zeros((lx, len(layout.lags[1])), layout.real)
 
     def correlate(self, fields: Sequence[np.ndarray], kz: int) -> None:
         for _ in self._spectra(fields, kz):
             pass
-        self._back_x.of_rows(self.power, self._along_x)
+        self._back_x.of_rows(self.power[0], self._along_x)
         self._back_y.of_columns(self._along_x, self._along_y)
         lx, ly, _ = (len(lags) for lags in self.layout.lags)
         fields[0].view(self.layout.real)[:lx, kz, :ly] = self._along_y[:lx]

@@ -1,21 +1,15 @@
-"""The reduction of lags to shells of equal length."""
+"""The lattice of lags, and the shell of equal length that each falls in."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pespice.geometry.bins import TIE
 from pespice.lags.layout import Layout
-from pespice.runtime import parallel
 from pespice.runtime.jit import kernel
-from pespice.sums import Shells
-
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
 
 MAX_SHELLS = 2**21
 """With cubic cells and no more shells than this, each integer |Δ|² has its own."""
@@ -80,27 +74,11 @@ class Lattice:
         return self.squares[0][i], *self.squares[1:], self.counts[0][i], *self.counts[1:]  # type: ignore[return-value]
 
 
-class ShellReducer:
-    """Adds planes of lags into shells."""
-
-    def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
-        self._sums = np.zeros((len(lattice.r), 4))
-        squares = np.add.outer(*lattice.squares[1:]).ravel()
-        order = np.argsort(squares, kind="stable")
-        self._outward = order.astype(np.uint64), squares[order], np.outer(*lattice.counts[1:]).ravel()[order]
-
-    def add(self, plane: Plane) -> None:
-        x2, _, _, count, _, _ = self._lattice.axes(plane.dx)
-        _add_to_shells(plane.dd.ravel(), plane.rr.ravel(), x2, count, self._outward, self._lattice.finder, self._sums)
-
-    def finish(self, comm: Intracomm, moments: tuple[np.ndarray, np.ndarray] | None) -> Shells:
-        """Collective. The shells that hold anything, with their `moments` of μ if there are any."""
-        sums = parallel.total(comm, self._sums).T
-        used = sums.any(axis=0) | (self._lattice.r == 0)
-        dd, rr, ratios, lags = sums[:, used]
-        powers, xi_powers = (moments[0][:, used], moments[1][:, used]) if moments else (None, None)
-        return Shells(dd, rr, ratios, lags, self._lattice.r[used], powers, xi_powers)
+def shell_count(layout: Layout) -> float:
+    """About how many shells the lattice of a layout has."""
+    cell, lags = layout.mesh.cell, math.prod(map(len, layout.lags))
+    shells = min((layout.rmax / min(cell)) ** 2, lags)
+    return min(3 * FINE_SHELLS, lags) if shells > MAX_SHELLS or max(cell) > min(cell) * (1 + 1e-13) else shells
 
 
 @kernel
@@ -123,16 +101,3 @@ def add_lag(sums: np.ndarray, cell: int, count: float, dd: float, rr: float) -> 
         sums[cell, 1] += count * rr
         sums[cell, 2] += count * dd / rr
         sums[cell, 3] += count
-
-
-@kernel
-def _add_to_shells(
-    dd: np.ndarray, rr: np.ndarray, x2: float, x_count: float, outward: tuple, finder: tuple, sums: np.ndarray
-) -> None:
-    """The plane is swept outward in rings. A ring stays in the cache, and the shells are reached in order."""
-    places, squares, counts = outward
-    for lag in range(len(places)):
-        square = x2 + squares[lag]
-        if square >= finder[0]:
-            break
-        add_lag(sums, shell_of(square, finder), x_count * counts[lag], dd[places[lag]], rr[places[lag]])

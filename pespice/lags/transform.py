@@ -9,7 +9,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 T = TypeVar("T")
+TakeModes = Callable[[int, np.ndarray], None]
 
 LOW_MODES = 64
 """The modes per axis whose power is kept, for the integral constraint."""
@@ -56,15 +57,20 @@ class Transform:
         with progress.stage("plan"), remembered_plans(layout, comm):
             self._spaces = [(Folded if layout.folded else Unfolded)(layout) for _ in range(layout.threads)]
 
-    def correlate(self, name: str) -> Lags:
-        """Collective. Correlate the slabs, which are overwritten. `name` labels the stages."""
+    def correlate(self, name: str, takers: Sequence[TakeModes] = ()) -> Lags:
+        """Collective. Correlate the slabs, which are overwritten. `name` labels the stages.
+
+        Each of `takers` is called with each of this rank's k_z and its power[product, |k_y|, |k_x|]. That is
+        Re(F₁* F₂) over the number of padded cells, averaged over the signs of k_x and k_y. In a cross-correlation
+        |F₁|² and |F₂|² follow it. The array may end in a spare row, and is reused after the call.
+        """
         comm = self._comm
         products = 0.0
         if len(self.slabs) == 2:
             products = sum(map(kernels.overlap, *(slab.planes for slab in self.slabs)))
         squares = parallel.total(comm, [self._to_kz_planes(slab, name) for slab in self.slabs])
         zero_lag = float(parallel.total(comm, products) if len(self.slabs) == 2 else squares[0])
-        low_power = self._multiply(name)
+        low_power = self._multiply(name, takers)
         norm = math.sqrt(squares[0]) * math.sqrt(squares[-1])
         return Lags(self._to_lag_planes(name, zero_lag, norm), norm, low_power)
 
@@ -89,7 +95,7 @@ class Transform:
                 advance()
         return squares
 
-    def _multiply(self, name: str) -> np.ndarray:
+    def _multiply(self, name: str, takers: Sequence[TakeModes]) -> np.ndarray:
         """Step 3. Returns the power of the lowest modes."""
         layout = self.layout
         first = self._comm.rank * layout.modes_per_rank
@@ -97,11 +103,15 @@ class Transform:
         fields = [slab.rows for slab in self.slabs]
         low_power = np.zeros([min(LOW_MODES, length // 2 + 1) for length in layout.padded])
         mx, my, mz = low_power.shape
+        for space in self._spaces:
+            space.keep_autospectra(bool(takers))
 
         def multiply(space: Workspace, kz: int) -> None:
             space.correlate(fields, kz)
+            for take in takers:
+                take(first + kz, space.power)
             if first + kz < mz:
-                low_power[:, :, first + kz] = space.power[:my, :mx].T
+                low_power[:, :, first + kz] = space.power[0, :my, :mx].T
 
         with self._progress.stage(f"{name}: x and y", len(own)) as advance, self._threads() as each:
             for start in own[:: 4 * layout.threads]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from pespice.geometry.bins import bin_sums
 from pespice.geometry.mesh import Mesh, Scheme, in_3d
+from pespice.geometry.sums import Modes
 from pespice.lags.layout import Layout
 from pespice.lags.transform import LOW_MODES, Lags
-from pespice.sums import Modes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -36,8 +36,9 @@ def remove_self_pairs(plane: np.ndarray, dx: int, amount: float, scheme: Scheme,
 class CuboidWindow:
     """The footprint is a product of three profiles, so its correlation is a product too."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, whole: Mesh) -> None:
+        """`whole` is the box whose mean density is used. It is larger than the layout's for a sub-volume."""
+        self._layout, self.modes = layout, _cuboid_modes(whole)
         self._factors = [
             np.full(len(lags), float(len(profile)))
             if layout.mesh.periodic
@@ -77,7 +78,7 @@ class MeasuredWindow:
         return np.multiply(self.planes[dx], factor * self.scale, dtype=np.float64)
 
 
-def cuboid_modes(mesh: Mesh) -> Modes:
+def _cuboid_modes(mesh: Mesh) -> Modes:
     """The modes of a plain box. The mean of a periodic one is its k = 0 mode alone."""
     if mesh.periodic:
         return Modes(np.zeros(1), np.array([1 / mesh.volume]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,15 +13,24 @@ from pespice.fields.catalogue import CatalogueSummary
 from pespice.geometry.mesh import Mesh
 from pespice.lags.layout import Layout
 from pespice.options import Options
-from pespice.options.binning import LineOfSight, line_of_sight, xi_edges
+from pespice.options.binning import xi_edges
 from pespice.plan import mesh as meshing
-from pespice.plan import projection as surveying
+from pespice.plan import projection
 from pespice.plan.inputs import Input, input_facts
+from pespice.read import Table
 from pespice.runtime import parallel
-from pespice.samples.regions import subvolumes
+from pespice.samples.sampling import Sampling
+from pespice.statistics import STATISTICS
+from pespice.statistics.base import Setup, Statistic
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from mpi4py.MPI import Intracomm
+
+    from pespice.correlation.exclusion import Exclude
+    from pespice.fields.tracer import Tracer
+    from pespice.geometry.mesh import Region
 
 
 @dataclass(frozen=True)
@@ -33,17 +42,17 @@ class Plan:
     mesh: Mesh
     """Of the whole input. The layout's mesh is that of one sub-volume, if there are any."""
     layout: Layout
-    edges: np.ndarray
-    sight: LineOfSight | None
-    pieces: int
-    """Sub-volumes along each axis."""
-    regions: int
-    """Jackknife regions, or 0."""
+    setup: Setup
+    statistics: tuple[Statistic, ...]
+    exclude: Exclude | None
 
     @property
-    def count_radius(self) -> float:
-        """How far pairs are counted exactly."""
-        return min(self.options.pairs_below or 0.0, float(self.edges[-1]))
+    def edges(self) -> np.ndarray:
+        return self.setup.edges
+
+    @property
+    def sampling(self) -> Sampling:
+        return self.setup.sampling
 
     def facts(self) -> dict[str, Any]:
         """The settings that were left to the input or to defaults, as the result records them."""
@@ -55,86 +64,97 @@ class Plan:
             "grid": list(mesh.grid),
             "cell": list(mesh.cell),
             "padded_grid": list(self.layout.padded if mesh.dim == 3 else self.layout.padded[::2]),
-            "assignment": options.assignment or ("none" if options.field else "cic"),
+            "assignment": options.assignment or ("cic" if mesh.scheme else "none"),
             **input_facts(self.inputs, options),
             "measured_edges": self.edges.tolist(),
-            "errors": "subvolumes" if self.pieces > 1 else "jackknife" if self.regions else "none",
+            "errors": self.sampling.kind,
+            "ranks": self.layout.ranks,
+            "threads": self.layout.threads,
+            "excluded_lags": self.exclude is not None,
         }
+
+    def facts_of_input(self, tracers: Sequence[Tracer], regions: Sequence[Region]) -> dict[str, Any]:
+        """Collective. What reading the input showed, such as the number of objects."""
+        facts: dict[str, Any] = {f"cross_{name}": value for t in tracers[1:] for name, value in t.facts().items()}
+        facts |= tracers[0].facts()
+        if regions:
+            facts["regions"] = [[[cut.start, cut.stop] for cut in region] for region in regions]
+        if dropped := facts.get("dropped_rows", 0) + facts.get("cross_dropped_rows", 0):
+            parallel.warn_once(self.setup.comm, f"dropped {dropped} rows with NaN or infinity")
+        return facts
 
 
 def make_plan(
-    inputs: list[Input],
-    options: Options,
-    comm: Intracomm,
-    *,
-    ranks: int,
-    threads: int,
-    excludes: bool = False,
+    inputs: list[Input], options: Options, comm: Intracomm, *, ranks: int, threads: int, exclude: Exclude | None = None
 ) -> Plan:
-    """Collective. Surveys are read once, for their extent. `excludes` says that some lags will be left out."""
-    dim = meshing.dimension(options, inputs)
-    plain = not any(item.randoms or item.mask or item.weight_map for item in inputs)
-    pieces = options.subvolumes if options.subvolumes and plain else 1
-    regions = options.jackknife or (options.subvolumes**dim if options.subvolumes and not plain else 0)
-    _check_combination(options, inputs, regions)
+    """Collective. Surveys are read once, for their extent."""
+    footprints = tuple(_footprint(item) for item in inputs)
+    plain_box = set(footprints) == {"box"}
+    sampling = Sampling.of(options, meshing.dimension(options, inputs), plain_box)
+    if (options.rr or options.save_rr) and plain_box:
+        raise PespiceError("a plain box has its RR in closed form; leave out --rr and --save-rr")
+    if options.mean_density is not None and options.mean_density <= 0 and options.field != "values":
+        raise PespiceError(f"--mean-density is {options.mean_density:g}, but a density is above zero; correct it")
 
-    inputs = surveying.projected(inputs, options, comm)
+    inputs = projection.projected(inputs, options, comm)
     summaries = [[catalogue.summary(comm) for catalogue in item.catalogues] if item.randoms else [] for item in inputs]
-    if inputs[0].on_sky and options.angular:
-        surveying.check_flat(surveying.extent([summary for pair in summaries for summary in pair]), comm)
-    if all(summaries) and not options.box:
-        randoms = surveying.extent([pair[1] for pair in summaries])
-        everything = surveying.extent([summary for pair in summaries for summary in pair])
-        mesh = meshing.survey_mesh(options, randoms, everything)
-        if np.ptp(everything, axis=0).max() > 1.5 * np.ptp(randoms, axis=0).max():
-            parallel.warn_once(comm, "some objects lie far outside the randoms, which inflates the box; cut them")
-    else:
-        mesh = meshing.box_mesh(options, inputs, dim, pieces)
-    one = mesh.piece(subvolumes(mesh, pieces)[0]) if pieces > 1 else mesh
+    mesh = _mesh(inputs, summaries, options, sampling, comm)
+    one = sampling.sample_mesh(mesh)
+    rows = tuple(_rows(item, summary, sampling) for item, summary in zip(inputs, summaries, strict=True))
+    setup = Setup(one, _edges(options, one), footprints, rows, sampling, comm)
+    statistics = tuple(statistic for kind in STATISTICS if (statistic := kind.planned(options, setup)))
 
-    edges = xi_edges(options, max(one.cell), min(one.box) / 2 if one.periodic else max(one.box) / 3)
-    rmax = float(edges[-1])
-    _check_scales(options, one, rmax, comm)
-    sight = line_of_sight(options, one.cell, rmax)
+    needs = [statistic.lag_needs() for statistic in statistics]
     # Reflections may be averaged before dividing if ξ is a ratio of sums, or if RR has that symmetry itself.
-    symmetric = options.average == "pairs" or (plain and not regions)
-    folded = symmetric and not options.vector and not excludes
-    radius = math.hypot(rmax, sight.pi_edges[-1]) if sight else rmax
-    layout = Layout(one, rmax, radius, folded, len(inputs), options.precision, ranks, threads)
+    symmetric = options.average == "pairs" or (plain_box and not sampling.jackknife)
+    folded = symmetric and exclude is None and not any(need.signed for need in needs)
+    radius = max(setup.rmax, *(need.radius for need in needs))
+    layout = Layout(one, setup.rmax, radius, folded, len(inputs), options.precision, ranks, threads)
     if layout.plane_bytes >= 2**31:
         raise PespiceError(
             f"a grid of {one.grid} cannot fit in memory: one plane takes {layout.plane_bytes / 2**30:,.0f} GiB, "
             "and MPI sends at most 2; use a coarser --grid or a larger --cell"
         )
-    return Plan(options, inputs, summaries, mesh, layout, edges, sight, pieces, regions)
+    return Plan(options, inputs, summaries, mesh, layout, setup, statistics, exclude)
 
 
-def _check_combination(options: Options, inputs: list[Input], regions: int) -> None:
-    masked = any(item.mask or item.weight_map for item in inputs)
-    surveys = [item.randoms is not None for item in inputs]
-    if options.pairs_below and (masked or any(surveys) != all(surveys)):
+def _footprint(item: Input) -> str:
+    return "randoms" if item.randoms else "mask" if item.mask or item.weight_map else "box"
+
+
+def _mesh(
+    inputs: list[Input], summaries: list[list[CatalogueSummary]], options: Options, sampling: Sampling, comm: Intracomm
+) -> Mesh:
+    if inputs[0].on_sky and options.angular:
+        projection.check_flat(projection.extent([summary for pair in summaries for summary in pair]), comm)
+    if options.box or not all(summaries):
+        return meshing.box_mesh(options, inputs, sampling.dim, sampling.pieces)
+    randoms = projection.extent([pair[1] for pair in summaries])
+    everything = projection.extent([summary for pair in summaries for summary in pair])
+    mesh = meshing.survey_mesh(options, randoms, everything)
+    if np.ptp(everything, axis=0).max() > 1.5 * np.ptp(randoms, axis=0).max():
+        parallel.warn_once(comm, "some objects lie far outside the randoms, which inflates the box; cut them")
+    return mesh
+
+
+def _edges(options: Options, mesh: Mesh) -> np.ndarray:
+    default_rmax = min(mesh.box) / 2 if mesh.periodic else max(mesh.box) / 3
+    edges = xi_edges(options, max(mesh.cell), default_rmax, options.pairs_below)
+    if mesh.periodic and edges[-1] > default_rmax * (1 + 1e-9):
         raise PespiceError(
-            "--pairs-below needs a plain box, or randoms for each catalogue; describe a mask by --randoms"
-        )
-    if options.pairs_below and regions and not any(surveys):
-        raise PespiceError("--pairs-below in a box cannot leave regions out; use --subvolumes for its errors")
-    if (options.rr or options.save_rr) and not (masked or any(surveys)):
-        raise PespiceError("a plain box has its RR in closed form; leave out --rr and --save-rr")
-    if options.mean_density is not None and options.mean_density <= 0 and options.field != "values":
-        raise PespiceError(f"--mean-density is {options.mean_density:g}, but a density is above zero; correct it")
-
-
-def _check_scales(options: Options, mesh: Mesh, rmax: float, comm: Intracomm) -> None:
-    if mesh.periodic and rmax > min(mesh.box) / 2 * (1 + 1e-9):
-        raise PespiceError(
-            f"r_max = {rmax:g} is beyond half the periodic box, {min(mesh.box) / 2:g}, where separations wrap; "
+            f"r_max = {edges[-1]:g} is beyond half the periodic box, {default_rmax:g}, where separations wrap; "
             "lower --rmax or the last of --edges"
         )
-    if options.vector and options.vector > rmax:
-        raise PespiceError(f"--vector {options.vector:g} is beyond r_max = {rmax:g}; lower it, or raise --rmax")
-    if options.pairs_below and options.pairs_below < min(rmax, 4 * max(mesh.cell)):
-        parallel.warn_once(
-            comm,
-            f"--pairs-below {options.pairs_below:g} ends within four cells, where the grid still smooths ξ; "
-            "raise it, or use finer cells",
-        )
+    return edges
+
+
+def _rows(item: Input, summaries: list[CatalogueSummary], sampling: Sampling) -> tuple[float, float]:
+    """About how many objects and randoms one sample holds."""
+    if summaries:
+        return summaries[0].count, summaries[1].count
+    return (_about(item.data.table) / sampling.pieces**sampling.dim if item.data else 0.0), 0.0
+
+
+def _about(table: Table) -> float:
+    """The rows of a table, where it knows; otherwise from its size, at 24 bytes a row."""
+    return table.length or sum(map(os.path.getsize, table.files)) / 24

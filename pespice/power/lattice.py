@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pespice.geometry.bins import bin_sums, ratio
+from pespice.geometry.sums import Shells
 from pespice.power.bands import Split, fade, gauss
 from pespice.power.ogata import Function
 from pespice.power.spline import Spline
-from pespice.sums import Shells
 
 INNER = (4.0, 12.0)
 """The exact sum hands over to the spline between these lengths, in cells."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pespice.geometry.bins import bin_sums, ratio
-from pespice.sums import Shells
+from pespice.geometry.sums import Shells
 
 
 def _legendre_sums(shells: Shells) -> tuple[np.ndarray, np.ndarray]:

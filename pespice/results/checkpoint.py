@@ -9,15 +9,17 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import h5py
 
 from pespice import options as option_table
-from pespice.errors import PespiceError
+from pespice.errors import PespiceError, warn
+from pespice.geometry.sums import Sums
 from pespice.plan.plan import Plan
 from pespice.read import Grid, Table
 from pespice.results import groups
+from pespice.results.file import read_sums
 from pespice.runtime import parallel
 from pespice.runtime.atomic import check_writable, replacing
 from pespice.runtime.progress import Progress
@@ -26,8 +28,7 @@ from pespice.version import __version__
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-T = TypeVar("T")
-
+VERSION = "the version of pespice"
 BLOCK_BYTES = 2**24
 
 SUFFIX = ".pespice-stage"
@@ -49,24 +50,35 @@ class Checkpoint:
         assert self.folder is not None
         return self.folder / f"{name}{SUFFIX}"
 
-    def stage(self, name: str, kind: type[T], compute: Callable[[], T]) -> T:
-        """The stage's value from the folder; or else from `compute`, which is collective, and then saved."""
-        if self.folder is None:
-            return compute()
-        path = self.path(name)
-        value = parallel.on_root(self._comm, lambda: _read(path, kind))
-        if value is not None:
+    def resume(self, name: str) -> Sums | None:
+        """The sums of a stage, if the folder holds them."""
+        sums = parallel.on_root(self._comm, lambda: _read(self.path(name))) if self.folder else None
+        if sums is not None:
             self._progress.note(f"{name}: resumed from the checkpoint")
-            return value
-        fresh = compute()
-        parallel.on_root(self._comm, lambda: groups.write_file(path, True, fresh))
-        return fresh
+        return sums
+
+    def keep(self, name: str, sums: Sums) -> Sums:
+        if self.folder:
+            parallel.on_root(self._comm, lambda: _write(self.path(name), sums))
+        return sums
+
+    def stage(self, name: str, compute: Callable[[], Sums]) -> Sums:
+        """The stage's sums from the folder; or else from `compute`, which is collective, and then kept."""
+        sums = self.resume(name)
+        return self.keep(name, compute()) if sums is None else sums
 
 
-def _read(path: Path, kind: type[T]) -> T | None:
+def _write(path: Path, sums: Sums) -> None:
+    with groups.new_file(path, overwrite=True) as file:
+        file.attrs["stage_sums"] = len(sums)
+        for name, value in sums.items():
+            groups.write(file, name, value)
+
+
+def _read(path: Path) -> Sums | None:
     """A stage that is missing or damaged is done again."""
     with suppress(OSError, KeyError, TypeError, ValueError, RuntimeError), h5py.File(path, locking=False) as file:
-        return groups.read_fields(file, kind)
+        return read_sums(file) if file.attrs["stage_sums"] == len(file) else None
     return None
 
 
@@ -78,10 +90,14 @@ def _claim(folder: Path, identity: dict[str, Any]) -> None:
         check_writable(manifest, overwrite=True)
         for leftover in folder.glob(f".*{SUFFIX}.*.partial"):
             leftover.unlink()
-        try:
+        saved = None
+        with suppress(FileNotFoundError, TypeError, ValueError):
             saved = dict(json.loads(manifest.read_text()))
-        except (FileNotFoundError, TypeError, ValueError):
-            for orphan in folder.glob(f"*{SUFFIX}"):  # Nothing says whose these are, so none can be used.
+        if saved and saved.get(VERSION) != __version__ and _same_flags(saved, identity):
+            warn(f"the checkpoint in {folder} is of pespice {saved.get(VERSION)}, so its stages are done again")
+            saved = None
+        if saved is None:
+            for orphan in folder.glob(f"*{SUFFIX}"):  # None of these can be used.
                 orphan.unlink()
             with replacing(manifest, overwrite=True) as temporary:
                 temporary.write_text(json.dumps(identity, indent=1))
@@ -93,6 +109,11 @@ def _claim(folder: Path, identity: dict[str, Any]) -> None:
             f"the checkpoint in {folder} belongs to another run, which differs in {', '.join(changed)}; "
             "repeat that run's command, or choose another folder"
         )
+
+
+def _same_flags(saved: dict[str, Any], identity: dict[str, Any]) -> bool:
+    """Whether another version's checkpoint was made by this command. It knew other flags, and summed other files."""
+    return all(identity.get(name) == value for name, value in saved.items() if name.startswith("--"))
 
 
 def _identity(plan: Plan, comm: Intracomm) -> dict[str, Any]:
@@ -114,7 +135,7 @@ def _identity(plan: Plan, comm: Intracomm) -> dict[str, Any]:
     everyone = comm.allgather(sums)
     for name in sums:
         identity[name] = hashlib.sha256(repr(sorted(s for own in everyone for s in own[name])).encode()).hexdigest()
-    return identity | {"the version of pespice": __version__}
+    return identity | {VERSION: __version__}
 
 
 def _checksums(source: Table | Grid, comm: Intracomm) -> Iterator[tuple[Any, ...]]:

@@ -4,12 +4,12 @@ from typing import Any
 
 from pespice.results.tables import columns_of
 from pespice.runtime.atomic import PathLike, replacing
-from pespice.statistics.estimates import Estimates
+from pespice.statistics import Estimates
 
 
 def as_text(result: Estimates, settings: dict[str, Any], statistic: str) -> str:
     """The names stand in the first comment line, which is where astropy looks for them."""
-    columns = columns_of(result, statistic, settings["angular"])
+    columns = columns_of(result, statistic)
     lines = [
         "# " + " ".join(columns),
         f"# pespice {settings['pespice_version']}, lengths in {settings['length_unit']}",

@@ -15,13 +15,10 @@ from pespice.plot.theory import Model
 from pespice.power.theory import Theory
 from pespice.results.result import Result, load
 from pespice.runtime.atomic import PathLike
-from pespice.statistics.anisotropy import panels as anisotropy
-from pespice.statistics.monopole import panels as monopole
+from pespice.statistics import all_panels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-PANELS = (*monopole.PANELS, *anisotropy.PANELS)
 
 
 @python_api
@@ -58,7 +55,7 @@ def plot_results(
     if labels is None and len(given) > 1:
         labels = file_labels([f"result {n}" if isinstance(item, Result) else item for n, item in enumerate(given, 1)])
     return draw_figure(
-        PANELS, [item if isinstance(item, Result) else load(item) for item in given], path, panels=panels,
+        all_panels(), [item if isinstance(item, Result) else load(item) for item in given], path, panels=panels,
         theory=theory, kaiser=kaiser, labels=labels, pseudo=pseudo, length_unit=length_unit, overwrite=overwrite,
     )  # fmt: skip
 

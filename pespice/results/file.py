@@ -9,14 +9,17 @@ import h5py
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.geometry.sums import Sums
 from pespice.read.curves import XiTable
 from pespice.results import groups
 from pespice.runtime.atomic import PathLike
-from pespice.statistics.estimates import Estimates
-from pespice.sums import Sums
+from pespice.samples.sampling import WHOLE
+from pespice.statistics import STATISTICS, Estimates
 
 FORMAT = "pespice result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+SUMS = {name: kind for statistic in STATISTICS for name, kind in {**statistic.SUMS, **statistic.FOOTPRINT_SUMS}.items()}
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,23 @@ class Raw:
     whole: Sums | None = None
     pieces: tuple[Sums, ...] = ()
     table: XiTable | None = None
+
+    @classmethod
+    def of(cls, samples: dict[str, Sums]) -> "Raw":
+        """From the sums of a run, by the samples' names."""
+        return cls(samples.get(WHOLE), tuple(sums for name, sums in samples.items() if name != WHOLE))
+
+
+def read_sums(group: h5py.Group) -> Sums:
+    return {name: groups.read_fields(group[name], SUMS[name]) for name in group}
+
+
+def _read_raw(group: h5py.Group) -> Raw:
+    return Raw(
+        read_sums(group["whole"]) if "whole" in group else None,
+        tuple(read_sums(group[f"pieces/{index}"]) for index in range(len(group.get("pieces", ())))),
+        groups.read_fields(group["table"], XiTable) if "table" in group else None,
+    )
 
 
 def write_result(
@@ -38,9 +58,16 @@ def write_result(
 ) -> None:
     with groups.new_file(path, overwrite) as file:
         file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION, "config": json.dumps(config)})
-        file.attrs.update(settings)
+        file.attrs.update({name: _storable(value) for name, value in settings.items()})
         groups.write_fields(file, estimates)
         groups.write(file, "raw", raw)
+
+
+def _storable(value: Any) -> Any:
+    """HDF5's strings are UTF-8, which a file's name need not be. `config` keeps the exact name."""
+    if isinstance(value, list | tuple):
+        return [_storable(item) for item in value]
+    return value.encode(errors="backslashreplace").decode() if isinstance(value, str) else value
 
 
 def is_result(path: PathLike) -> bool:
@@ -68,7 +95,7 @@ def read_result(path: PathLike) -> tuple[Estimates, Raw, dict[str, Any], dict[st
                     f"{path} has format version {version}, and this pespice reads up to {FORMAT_VERSION}; upgrade it"
                 )
             config = json.loads(settings.pop("config"))
-            return groups.read_fields(file, Estimates), groups.read_fields(file["raw"], Raw), settings, config
+            return groups.read_fields(file, Estimates), _read_raw(file["raw"]), settings, config
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise PespiceError(
             f"{path} is no pespice result, or is damaged ({str(error).splitlines()[0]}); "

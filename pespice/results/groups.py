@@ -32,14 +32,12 @@ def new_file(path: PathLike, overwrite: bool) -> Iterator[h5py.File]:
             raise error.__context__ if isinstance(error.__context__, OSError) else OSError(error) from None
 
 
-def write_file(path: PathLike, overwrite: bool, value: Any) -> None:
-    with new_file(path, overwrite) as file:
-        write_fields(file, value)
-
-
 def write(group: h5py.Group, name: str, value: Any) -> None:
     if dataclasses.is_dataclass(value):
         write_fields(group.create_group(name), value)
+    elif isinstance(value, dict):
+        for key, item in value.items():
+            write(group, f"{name}/{key}", item)
     elif isinstance(value, tuple):
         for index, item in enumerate(value):
             write(group, f"{name}/{index}", item)

@@ -10,15 +10,18 @@ import numpy as np
 from pespice import options as option_table
 from pespice.errors import PespiceError
 from pespice.options import BINS, Options
-from pespice.options.binning import xi_edges
 from pespice.options.spelling import python_api
 from pespice.power import theory as theories
+from pespice.results import display
+from pespice.results.estimation import estimate
 from pespice.results.file import Raw, read_result, write_result
+from pespice.results.tables import as_astropy
 from pespice.runtime.atomic import PathLike
-from pespice.statistics.estimates import Estimates
+from pespice.statistics import Estimates, all_panels
 from pespice.version import __version__
 
 if TYPE_CHECKING:
+    from astropy.table import Table
     from matplotlib.figure import Figure
 
 REBIN_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam")
@@ -35,7 +38,18 @@ class Result(Estimates):
     _raw: Raw = field(repr=False)
 
     def __repr__(self) -> str:
-        return f"<pespice.Result of {self.settings['input']}: {len(self.xi.r)} bins, {len(self.pk.k)} bands>"
+        return f"<{self._heading()}>\n\n{display.as_text(self, rows=6)}"
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self, self._heading(), rows=8)
+
+    def _heading(self) -> str:
+        return f"pespice.Result of {self.settings['input']}: {', '.join(display.held_groups(self))}"
+
+    @python_api
+    def table(self, statistic: str = "xi") -> Table:
+        """One statistic, such as "xi", "pk" or "xi_ell", as an astropy Table with the columns of `export`."""
+        return as_astropy(self, self.settings, statistic)
 
     @python_api
     def save(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -45,7 +59,7 @@ class Result(Estimates):
 
     @python_api
     def export(self, path: PathLike, statistic: str = "xi", *, overwrite: bool = False) -> None:
-        """Write xi, pk, xi_ell, pk_ell, xi_smu, xi_rppi or wp as a text table for numpy or astropy."""
+        """Write one statistic, such as xi, pk or xi_ell, as a text table for numpy or astropy."""
         from pespice.results.export import export
 
         export(self, self.settings, statistic, path, overwrite)
@@ -96,11 +110,12 @@ class Result(Estimates):
             window = window + self.pk.integral_constraint
         return window @ theories.evaluate(theory, self.pk.window_k, (self.pk.k[0], self.pk.k[-1]))
 
+    @python_api
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
         """Draw this result; see `pespice.plot_results`."""
-        from pespice.plot import plot_results
+        from pespice.plot.figure import draw_figure
 
-        return plot_results([self], path, **options)
+        return draw_figure(all_panels(), [self], path, **options)
 
 
 @python_api
@@ -110,24 +125,10 @@ def load(path: PathLike) -> Result:
     return Result(**vars(estimates), settings=settings, config=config, _raw=raw)
 
 
-def make_result(source: str, options: Options, raw: Raw, facts: dict[str, Any]) -> Result:
+def make_result(source: Any, options: Options, raw: Raw, facts: dict[str, Any]) -> Result:
     """Estimate everything from `raw`. `facts` are the settings that the input decided, such as its cells."""
-    if raw.table:
-        from pespice.estimate.table import invert_table
-
-        estimates, rmax = invert_table(raw.table, facts["dim"], options)
-    else:
-        from pespice.estimate.assemble import estimate
-        from pespice.estimate.samples import Samples
-
-        cell, measured = tuple(facts["cell"]), np.array(facts["measured_edges"])
-        edges = xi_edges(options, max(cell), measured[-1])
-        if edges[-1] > measured[-1] * (1 + 1e-9):
-            raise PespiceError(
-                f"r_max = {edges[-1]:g} lies beyond the measured {measured[-1]:g}; lower it, or measure again"
-            )
-        estimates, rmax = estimate(Samples(raw.whole, raw.pieces), options, cell, edges, measured)
+    groups, decided = estimate(raw, options, facts)
     config = {"input": source, **option_table.as_config(options)}
-    used = {"rmin": float(estimates.xi.edges[0]), "rmax": float(estimates.xi.edges[-1]), "taper_rmax": rmax}
+    used = {"rmin": float(groups["xi"].edges[0]), "rmax": float(groups["xi"].edges[-1]), **decided}
     settings = config | used | facts | {"facts": " ".join(facts), "pespice_version": __version__}
-    return Result(**vars(estimates), settings=settings, config=config, _raw=raw)
+    return Result(**groups, settings=settings, config=config, _raw=raw)

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import h5py
 import numpy as np
 
+from pespice.correlation.sample import Footprint
 from pespice.errors import PespiceError
 from pespice.fields.tracer import Tracer
+from pespice.geometry.sums import Modes
 from pespice.lags.layout import Layout
 from pespice.lags.window import MeasuredWindow
 from pespice.results import groups
+from pespice.results.file import read_sums
 from pespice.runtime import parallel
 from pespice.runtime.atomic import PathLike
-from pespice.sums import Modes
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -41,16 +43,19 @@ def signature(layout: Layout, tracers: Sequence[Tracer]) -> dict[str, Any]:
 
 
 def save(
-    window: MeasuredWindow, path: PathLike, overwrite: bool, signed: dict, layout: Layout, comm: Intracomm
+    footprint: Footprint, path: PathLike, overwrite: bool, signed: dict, settings: dict, layout: Layout, comm: Intracomm
 ) -> None:
-    """Collective. Rank 0 writes the planes as they arrive, one at a time."""
+    """Collective. Rank 0 writes the planes as they arrive, one at a time. `settings` are those of each further sum."""
+    window = cast(MeasuredWindow, footprint.rr)
     planes = _gathered(window, layout, comm)
     with parallel.together(comm):
         try:
             if comm.rank == 0:
                 with groups.new_file(path, overwrite) as file:
                     file.attrs.update(format=FORMAT, signature=json.dumps(signed), unit=window.scale)
+                    file.attrs["settings"] = json.dumps(settings)
                     groups.write(file, "modes", window.modes)
+                    groups.write(file, "sums", footprint.sums)
                     for dx, plane in planes:
                         groups.write(file, f"planes/{dx}", plane)
         finally:
@@ -58,29 +63,36 @@ def save(
                 pass
 
 
-def load(path: PathLike, signed: dict[str, Any], layout: Layout, comm: Intracomm) -> MeasuredWindow:
-    """Collective. Each rank reads its own planes."""
+def load(path: PathLike, signed: dict[str, Any], settings: dict, layout: Layout, comm: Intracomm) -> Footprint:
+    """Collective. Each rank reads its own planes, and those further sums that were made with the same `settings`."""
     with parallel.together(comm):
         try:
             with h5py.File(path, locking=False) as file:
                 if file.attrs.get("format") != FORMAT:
                     raise KeyError("another kind of file")
-                _check_fit(path, json.loads(file.attrs["signature"]), signed)
+                if name := difference(json.loads(file.attrs["signature"]), signed):
+                    raise PespiceError(
+                        f"the RR in {path} does not fit this run: they differ in {name}; "
+                        "use the randoms, mask and options that made it, or make another with --save-rr"
+                    )
                 own = [int(dx) for index, dx in enumerate(layout.lags[0]) if layout.owner(index) == comm.rank]
                 planes = {dx: file[f"planes/{dx}"][()] for dx in own}
-                return MeasuredWindow(planes, float(file.attrs["unit"]), groups.read_fields(file["modes"], Modes))
+                window = MeasuredWindow(planes, float(file.attrs["unit"]), groups.read_fields(file["modes"], Modes))
+                saved, wanted = json.loads(file.attrs.get("settings", "{}")), json.loads(json.dumps(settings))
+                sums = read_sums(file["sums"]) if "sums" in file else {}
+                fitting = {name: value for name, value in sums.items() if saved[name] == wanted.get(name)}
         except (OSError, KeyError, RuntimeError):
             raise PespiceError(f"{path} is missing, damaged or no saved RR; make one with --save-rr") from None
+    return Footprint(window, fitting)
 
 
-def _check_fit(path: PathLike, saved: dict[str, Any], signed: dict[str, Any]) -> None:
+def difference(saved: dict[str, Any], signed: dict[str, Any]) -> str | None:
+    """The first thing in which two signatures differ."""
     for name, value in signed.items():
         now, then = np.array(value, float), np.array(saved[name], float)
         if now.shape != then.shape or abs(now - then).max() > 1e-10 * abs(now).max():
-            raise PespiceError(
-                f"the RR in {path} does not fit this run: they differ in {name}; "
-                "use the randoms, mask and options that made it, or make another with --save-rr"
-            )
+            return name
+    return None
 
 
 def _gathered(window: MeasuredWindow, layout: Layout, comm: Intracomm) -> Iterator[tuple[int, np.ndarray]]:

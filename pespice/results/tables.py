@@ -1,53 +1,60 @@
-"""The estimates as named columns."""
+"""A result's estimates as tables: named columns, and an astropy Table."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.statistics.estimates import Estimates
+from pespice.options import INPUT_UNIT
+from pespice.statistics import STATISTICS, Estimates
+from pespice.statistics.estimate import Columns
 
-STATISTICS = ("xi", "pk", "xi_ell", "pk_ell", "xi_smu", "xi_rppi", "wp")
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+TABLES = {name: tabulate for statistic in STATISTICS for name, tabulate in statistic.TABLES.items()}
 
 
-def columns_of(result: Estimates, statistic: str, angular: bool) -> dict[str, np.ndarray]:
+def held_tables(result: Estimates) -> dict[str, Columns]:
+    return {name: table for name, tabulate in TABLES.items() if (table := tabulate(result))}
+
+
+def table_of(result: Estimates, statistic: str) -> Columns:
+    if table := statistic in TABLES and TABLES[statistic](result):
+        return table
+    raise PespiceError(f"this result has no table {statistic}; choose one of {', '.join(held_tables(result))}")
+
+
+def columns_of(result: Estimates, statistic: str) -> dict[str, np.ndarray]:
     """One statistic as named columns of numbers."""
-    if statistic not in STATISTICS or getattr(result, statistic) is None:
-        held = ", ".join(name for name in STATISTICS if getattr(result, name) is not None)
-        raise PespiceError(f"this result has no table {statistic}; choose one of {held}")
-    xi, pk, chosen = result.xi, result.pk, getattr(result, statistic)
-    r, k, xi_name, pk_name = ("theta", "ell", "w", "cl") if angular else ("r", "k", "xi", "pk")
-    columns: dict[str, Any]
-    bins, bands = _edges(r, xi.edges) | {r: xi.r}, _edges(k, pk.edges) | {k: pk.k}
-    if statistic == "xi":
-        columns = bins | {
-            xi_name: xi.xi,
-            "error": xi.error,
-            "counted": xi.method == "pairs",
-            "smoothed": xi.smoothed,
-        }
-    elif statistic == "pk":
-        columns = bands | {
-            pk_name: pk.pk,
-            "error": pk.error,
-            "pseudo": pk.pseudo,
-            "extrapolated": pk.extrapolated,
-        }
-    elif statistic == "wp":
-        columns = _edges("rp", chosen.edges) | {"wp": chosen.wp, "error": chosen.error}
-    elif statistic.endswith("_ell"):
-        name = statistic[:2]
-        columns = dict(bins if name == "xi" else bands)
-        for i, ell in enumerate(chosen.ells):
-            columns[f"{name}{ell}"] = getattr(chosen, name)[i]
-            columns[f"error{ell}"] = None if chosen.error is None else chosen.error[i]
-    else:
-        across, along = ("s", "mu") if statistic == "xi_smu" else ("rp", "pi")
-        columns = {name: edge[:, None] for name, edge in _edges(across, chosen.edges).items()}
-        columns |= _edges(along, chosen.los_edges) | {"xi": chosen.xi, "error": chosen.error}
-    names = [name for name, values in columns.items() if values is not None]
-    return dict(zip(names, map(np.ravel, np.broadcast_arrays(*(columns[name] for name in names))), strict=True))
+    return table_of(result, statistic).flat()
 
 
-def _edges(name: str, edges: np.ndarray) -> dict[str, np.ndarray]:
-    return {f"{name}_lo": edges[:-1], f"{name}_hi": edges[1:]}
+def as_astropy(result: Estimates, settings: dict[str, Any], statistic: str) -> Table:
+    """The columns, with units where astropy knows the unit of length. `meta` names it in any case."""
+    from astropy.table import Table
+
+    table = table_of(result, statistic)
+    meta = {name: settings[name] for name in ("dim", "angular", "length_unit", "pespice_version")}
+    made = Table(table.flat(), meta={"statistic": statistic, **meta})
+    if (length := _length_unit(settings["length_unit"])) is not None:
+        for name, power in table.lengths.items():
+            if name in made.colnames:
+                made[name].unit = length**power
+    return made
+
+
+def _length_unit(name: str) -> Any:
+    from astropy import units
+
+    stem = name.replace(" ", "").removesuffix("/h")
+    unit = units.Unit(stem, parse_strict="silent") if name != INPUT_UNIT and stem else None
+    if not isinstance(unit, units.UnitBase) or not unit.is_equivalent((units.m, units.deg)):
+        return None
+    if stem == name.replace(" ", ""):
+        return unit
+    from astropy.cosmology.units import littleh
+
+    return unit / littleh

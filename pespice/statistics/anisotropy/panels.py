@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice.estimate.correlation import SMOOTHED_CELLS
 from pespice.geometry.bins import TIE
 from pespice.plot.curves import CurvePanel
 from pespice.plot.image import ImagePanel, Plane
@@ -13,6 +12,7 @@ from pespice.plot.panel import Measured
 from pespice.plot.points import PLAIN, SMOOTHED, Points, band_points
 from pespice.plot.theory import AS_CORRELATION, AS_SPECTRUM
 from pespice.power.bands import band_centres
+from pespice.statistics.monopole.correlation import SMOOTHED_CELLS
 
 
 def _grid_kinds(result: Measured, edges: np.ndarray) -> np.ndarray:

@@ -1,1 +1,71 @@
-"""ξ(r) and the edge-corrected P(k)."""
+"""ξ(r) in bins and the edge-corrected P(k) in bands, from DD and RR in shells. Every run measures these."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from pespice.errors import PespiceError
+from pespice.geometry.sums import Modes, Shells
+from pespice.statistics.base import Cost, Estimation, Setup, Statistic
+from pespice.statistics.monopole.estimates import Correlation, Spectrum, pk_columns, xi_columns
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from pespice.correlation.reducer import Reducer
+    from pespice.correlation.sample import Sample
+    from pespice.correlation.steps import Fields
+    from pespice.lags.layout import Layout
+    from pespice.options import Options
+    from pespice.plot.panel import Panel
+
+__all__ = ["Correlation", "Monopole", "Spectrum"]
+
+
+@dataclass(frozen=True)
+class Monopole(Statistic):
+    SUMS: ClassVar = {"shells": Shells, "modes": Modes}
+    TABLES: ClassVar = {"xi": xi_columns, "pk": pk_columns}
+
+    own_mean: bool
+    """Whether the mean is taken from the data, which brings an integral constraint."""
+
+    @classmethod
+    def planned(cls, options: Options, setup: Setup) -> Self:
+        return cls(own_mean=options.mean_density is None)
+
+    def cost(self, setup: Setup, layout: Layout) -> Cost:
+        from pespice.lags.shells import shell_count
+
+        return Cost(sum_bytes=8 * 5 * shell_count(layout))
+
+    def reducer(self, sample: Sample, fields: Fields) -> Reducer:
+        from pespice.statistics.monopole.reducer import ShellReducer
+
+        return ShellReducer(sample.lattice, sample.footprint.rr.modes if self.own_mean else None)
+
+    @staticmethod
+    def estimate(estimation: Estimation) -> None:
+        from pespice.statistics.monopole import doubts
+        from pespice.statistics.monopole.correlation import correlation
+        from pespice.statistics.monopole.spectrum import Inversion
+
+        samples = estimation.samples
+        if not all(sums["shells"].lags.any() for sums in (*samples.central, *samples.pieces)):
+            raise PespiceError(
+                "no lag within r_max holds any pairs; raise --rmax, and check that the footprints meet "
+                "and that the randoms are dense enough"
+            )
+        inversion = estimation.shared(Inversion)
+        estimation.groups["xi"] = correlation(samples, estimation.edges, estimation.options.average, estimation.cell)
+        estimation.groups["pk"] = spectrum = inversion.spectrum()
+        estimation.settings |= {"taper_rmax": inversion.rmax, "k_range": inversion.supported_range}
+        if spectrum.k.size and doubts.enough_pairs(samples.central[0]["shells"], inversion.taper, len(estimation.cell)):
+            doubts.check_poisson(spectrum, estimation.facts, estimation.options.angular)
+
+    @staticmethod
+    def panels() -> Sequence[Panel]:
+        from pespice.statistics.monopole.panels import PANELS
+
+        return PANELS

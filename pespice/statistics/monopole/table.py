@@ -1,19 +1,21 @@
 """P(k) from a table of ξ that was measured elsewhere."""
 
+from typing import Any
+
 import numpy as np
 
 from pespice.errors import PespiceError, warn
-from pespice.estimate import scales
 from pespice.geometry.bins import ratio
 from pespice.options import Options
 from pespice.power.bands import Bands, Taper, band_centres, window_columns
 from pespice.power.curve import Curve
 from pespice.read.curves import XiTable
-from pespice.statistics.estimates import Correlation, Estimates, Spectrum
+from pespice.statistics.monopole import scales
+from pespice.statistics.monopole.estimates import Correlation, Spectrum
 
 
-def invert_table(table: XiTable, dim: int, options: Options) -> tuple[Estimates, float]:
-    """The estimates, and the r_max that was used."""
+def invert_table(table: XiTable, dim: int, options: Options) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The groups of the result, and the settings that were decided here."""
     known = np.isfinite(table.xi)
     if known.sum() < 4:
         raise PespiceError(f"the table has {known.sum()} values of ξ, too few to integrate; it needs four")
@@ -29,18 +31,23 @@ def invert_table(table: XiTable, dim: int, options: Options) -> tuple[Estimates,
     rmax = float(options.rmax or last)
     if not first < rmax <= last * (1 + 1e-9):
         raise PespiceError(f"--rmax {rmax:g} lies outside the table; choose one between {first:g} and {last:g}")
-    supported, limit = min((1 / first, "1 / r_min"), (scales.beam_limit(options), "the beam"))
-    edges = scales.band_edges(options, rmax, supported, scales.DEFAULT_WAVES / rmax, limit)
+    supported, limit = min((1 / first, "1 / r_min"), (scales.beam_limit(options.beam), "the beam"))
+    edges = scales.band_edges(options.k_edges, options.angular, rmax, supported, scales.DEFAULT_WAVES / rmax, limit)
     spectrum = scales.no_bands()
     if edges.size:
         taper = Taper(options.taper, options.taper_start, rmax)
-        bands = Bands(edges, dim, taper, smoothing=lambda k: scales.beam(k, options))
+        bands = Bands(edges, dim, taper, smoothing=lambda k: scales.beam(k, options.beam))
         pk = bands.power(curve.split(rmax))
         share = ratio(bands.of_points(*curve.inside(curve.known_from)), pk)
         columns = window_columns(edges[-1], rmax)
         window, _ = bands.window(columns)
-        spectrum = Spectrum(edges, band_centres(edges, dim), pk, columns, window, 0 * window, extrapolated=share)
-    return Estimates(xi=_as_correlation(table, dim), pk=scales.in_user_units(spectrum, options)), rmax
+        trusted = scales.within(edges, np.pi / rmax, supported)
+        spectrum = Spectrum(edges, band_centres(edges, dim), pk, columns, window, 0 * window, None, share, trusted)
+    groups = {"xi": _as_correlation(table, dim), "pk": scales.in_user_units(spectrum, options.k_edges, options.angular)}
+    return groups, {
+        "taper_rmax": rmax,
+        "k_range": [scales.user_k(k, options.angular) for k in (np.pi / rmax, supported)],
+    }
 
 
 def _as_correlation(table: XiTable, dim: int) -> Correlation:

@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice.geometry.bins import TIE
+from pespice.correlation.reducer import Reducer
+from pespice.geometry.bins import TIE, bin_sums
+from pespice.geometry.sums import LagSums, Sums
 from pespice.lags.shells import Lattice, Plane, add_lag, shell_of
-from pespice.options.binning import LineOfSight
 from pespice.runtime import parallel
 from pespice.runtime.jit import kernel
-from pespice.sums import LagSums
+from pespice.statistics.anisotropy.bins import LineOfSight
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
-class AnisotropicReducer:
-    def __init__(self, lattice: Lattice, edges: np.ndarray, sight: LineOfSight) -> None:
-        self._lattice, self._sight = lattice, sight
-        self._edges, self._pi_edges = ((e / lattice.unit) ** 2 * (1 - 2 * TIE) for e in (edges, sight.pi_edges))
+class AnisotropicReducer(Reducer):
+    def __init__(self, lattice: Lattice, edges: np.ndarray, sight: LineOfSight, side: float) -> None:
+        """`side` is that of a cell along the line of sight."""
+        self._lattice, self._sight, self._side = lattice, sight, side
+        self._edges = (edges / lattice.unit) ** 2 * (1 - 2 * TIE)
         self._wedges = np.zeros((len(edges) - 1, sight.mu_bins, 4))
-        self._rings = np.zeros((len(edges) - 1, len(sight.pi_edges) - 1, 4))
+        self._layers = np.zeros((int(sight.pi_edges[-1] / side + 0.5) + 1, len(edges) - 1, 4))
+        """[|π| in cells, bin of r_p, sum]"""
         self._shell_bins = np.searchsorted(edges, lattice.r * (1 + TIE), side="right") - 1
         top = max(sight.ells)
         self._powers = np.zeros((len(lattice.r), top + 1))
@@ -41,15 +45,30 @@ class AnisotropicReducer:
             self._powers,
             self._xi_powers,
         )
-        _add_to_rings(plane.dd, plane.rr, axes, axis, self._edges, self._pi_edges, self._rings)
+        _add_to_layers(plane.dd, plane.rr, axes, axis, self._edges, self._lattice.unit / self._side, self._layers)
 
-    def finish(self, comm: Intracomm) -> tuple[LagSums, LagSums, tuple[np.ndarray, np.ndarray]]:
-        """Collective. The wedges, the rings, and the moments as [power, shell]."""
-        wedges, rings, powers, xi_powers = (
+    def finish(self, comm: Intracomm, earlier: Sums) -> Sums:
+        """The wedges and rings, the rings' share of w_p, and the monopole's shells with their moments of μ."""
+        wedges, layers, powers, xi_powers = (
             np.moveaxis(parallel.total(comm, sums), -1, 0)
-            for sums in (self._wedges, self._rings, self._powers, self._xi_powers)
+            for sums in (self._wedges, self._layers, self._powers, self._xi_powers)
         )
-        return LagSums(*wedges), LagSums(*rings), (powers, xi_powers)
+        layers, pi_edges = layers.swapaxes(1, 2), self._sight.pi_edges
+        pi = self._side * np.arange(layers.shape[2])
+        used = np.searchsorted(self._lattice.r, earlier["shells"].r)
+        return {
+            "shells": replace(earlier["shells"], mu_powers=powers[:, used], xi_mu_powers=xi_powers[:, used]),
+            "wedges": LagSums(*wedges),
+            "rings": LagSums(*bin_sums(pi, layers, pi_edges)),
+            "projected": LagSums(*layers @ _shares_of_layers(pi, self._side, pi_edges)),
+        }
+
+
+def _shares_of_layers(pi: np.ndarray, side: float, pi_edges: np.ndarray) -> np.ndarray:
+    """[layer, bin of π]: a layer of lags stands for half a cell to either side, and a bin takes what it covers."""
+    low, high = np.maximum(pi - side / 2, 0)[:, None], (pi + side / 2)[:, None]
+    shares = np.diff(pi_edges.clip(low, high)) / (high - low)
+    return np.where(shares > 1e-9, shares, 0)
 
 
 @kernel
@@ -88,32 +107,19 @@ def _add_by_mu(
 
 
 @kernel
-def _add_to_rings(
-    dd: np.ndarray,
-    rr: np.ndarray,
-    axes: tuple,
-    axis: int,
-    edges: np.ndarray,
-    pi_edges: np.ndarray,
-    rings: np.ndarray,
+def _add_to_layers(
+    dd: np.ndarray, rr: np.ndarray, axes: tuple, axis: int, edges: np.ndarray, to_cells: float, layers: np.ndarray
 ) -> None:
-    """Neighbouring lags fall in the same or the next bin, so each search starts from the last."""
+    """Neighbouring lags fall in the same or the next bin of r_p, so each search starts from the last."""
     x2, y2, z2, x_count, y_count, z_count = axes
-    cells = rings.reshape(-1, 4)
-    ring = layer = 0
+    cells, ring = layers.reshape(-1, 4), 0
     for j in range(len(dd)):
         for k in range(len(z2)):
             parts = (x2, y2[j], z2[k])
-            across, along = parts[(axis + 1) % 3] + parts[(axis + 2) % 3], parts[axis]
-            if edges[0] <= across < edges[-1] and pi_edges[0] <= along < pi_edges[-1]:
-                ring, layer = _step_to(across, edges, ring), _step_to(along, pi_edges, layer)
-                add_lag(
-                    cells,
-                    ring * rings.shape[1] + layer,
-                    x_count * y_count[j] * z_count[k],
-                    dd[j, k],
-                    rr[j, k],
-                )
+            across, layer = parts[(axis + 1) % 3] + parts[(axis + 2) % 3], int(np.sqrt(parts[axis]) * to_cells + 0.5)
+            if edges[0] <= across < edges[-1] and layer < len(layers):
+                ring = _step_to(across, edges, ring)
+                add_lag(cells, layer * layers.shape[1] + ring, x_count * y_count[j] * z_count[k], dd[j, k], rr[j, k])
 
 
 @kernel

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pespice.correlation.reducer import Reducer
 from pespice.geometry.bins import TIE
-from pespice.lags.layout import Layout
-from pespice.lags.shells import Plane
 from pespice.runtime import parallel
-from pespice.sums import VectorSums
+from pespice.statistics.vector.estimates import VectorSums
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    from pespice.geometry.sums import Sums
+    from pespice.lags.layout import Layout
+    from pespice.lags.shells import Plane
 
 
 def vector_reach(layout: Layout, length: float) -> list[int]:
@@ -21,7 +24,7 @@ def vector_reach(layout: Layout, length: float) -> list[int]:
     return [min(lag, int(length / cell * (1 + TIE))) for lag, cell in zip(layout.reach, layout.cell, strict=True)]
 
 
-class VectorReducer:
+class VectorReducer(Reducer):
     """Collects planes of a layout that is not folded."""
 
     def __init__(self, layout: Layout, length: float) -> None:
@@ -39,7 +42,6 @@ class VectorReducer:
         if self._layout.mirrored[0]:
             self._sums[:, self._reach[0] - plane.dx] = values[:, ::-1, ::-1]
 
-    def finish(self, comm: Intracomm) -> VectorSums:
-        """Collective."""
+    def finish(self, comm: Intracomm, earlier: Sums) -> Sums:
         sums = parallel.total(comm, self._sums)
-        return VectorSums(*(sums if self._layout.mesh.dim == 3 else sums[:, :, 0]))
+        return {"vector": VectorSums(*(sums if self._layout.mesh.dim == 3 else sums[:, :, 0]))}

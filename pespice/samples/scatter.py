@@ -1,12 +1,14 @@
 """A statistic and its errors, from the samples of a measurement."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pespice.sums import Sums
+from pespice.geometry.sums import Sums
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Samples:
     def central(self) -> tuple[Sums, ...]:
         """The samples whose mean is the result."""
         return (self.whole,) if self.whole else self.pieces
+
+    def holding(self, name: str) -> Samples:
+        """The whole alone if the other samples lack the sums `name`."""
+        return self if all(name in sums for sums in self.pieces) else Samples(self.whole)
 
     def mean(self, statistic: Callable[[Sums], np.ndarray]) -> np.ndarray:
         return np.mean([statistic(sums) for sums in self.central], axis=0)

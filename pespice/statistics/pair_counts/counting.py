@@ -13,9 +13,8 @@ from pespice.fields.shared_points import shared_objects, shared_randoms
 from pespice.fields.survey import Survey
 from pespice.fields.tracer import Tracer
 from pespice.geometry.bins import TIE
-from pespice.options.binning import fine_count_edges
 from pespice.pairs import count_pairs, cuboid_dr, cuboid_rr
-from pespice.sums import PairCounts
+from pespice.statistics.pair_counts.sums import PairCounts, fine_count_edges
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -25,7 +24,7 @@ def count(tracers: Sequence[Tracer], edges: np.ndarray, radius: float, comm: Int
     """Collective. Count up to `radius`, in the bins of ξ that end by then and in finer ones for P(k)."""
     edges = np.union1d(edges[edges <= radius * (1 + TIE)], fine_count_edges(radius))
     edges = edges[np.diff(edges, append=np.inf) > 1e-10 * edges]
-    if isinstance(tracers[0], Survey):
+    if tracers[0].random_share:
         counts = _with_randoms(cast(Sequence[Survey], tracers), edges, comm)
     else:
         counts = _in_box(cast(Sequence[BoxedCatalogue], tracers), edges, comm)

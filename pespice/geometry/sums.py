@@ -1,8 +1,12 @@
-"""The raw sums of a measurement. Every estimate is made from these, so a saved result can be rebinned."""
+"""Sums over lags. Every estimate is made from these, so a saved result can be rebinned."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+
+Sums = dict[str, Any]
+"""All that is kept of one sample, by name. Each is a frozen dataclass of arrays that some statistic declares."""
 
 
 @dataclass(frozen=True)
@@ -33,42 +37,8 @@ class Shells(LagSums):
 
 
 @dataclass(frozen=True)
-class PairCounts:
-    """Exact weighted pair counts from zero separation up, in fine bins."""
-
-    edges: np.ndarray
-    dd: np.ndarray
-    """Pairs of the fluctuation: DD − 2 DR + RR, with the randoms scaled to the data."""
-    rr: np.ndarray
-    pair: float
-    """What one pair of randoms adds to `rr`; zero where that is known in closed form."""
-
-
-@dataclass(frozen=True)
-class VectorSums:
-    """DD and RR as [Δx, Δy(, Δz)], with zero lag in the middle."""
-
-    dd: np.ndarray
-    rr: np.ndarray
-
-
-@dataclass(frozen=True)
 class Modes:
     """The variance of the footprint's mean fluctuation is Σ weight × P(k)."""
 
     k: np.ndarray
     weight: np.ndarray
-
-
-@dataclass(frozen=True)
-class Sums:
-    """All that is kept of one sample: the whole input, a sub-volume, or the input less a region."""
-
-    shells: Shells
-    wedges: LagSums | None = None
-    """In bins of [s, |μ|]."""
-    rings: LagSums | None = None
-    """In bins of [r_p, |π|]."""
-    vector: VectorSums | None = None
-    counts: PairCounts | None = None
-    modes: Modes | None = None

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from pespice.errors import warn
-from pespice.estimate import scales
-from pespice.estimate.correlation import bin_counts
-from pespice.estimate.samples import Samples
 from pespice.geometry.bins import bin_sums, ratio
 from pespice.geometry.mesh import SCHEMES
-from pespice.options import Options
-from pespice.options.binning import fine_count_edges
+from pespice.geometry.sums import Modes, Shells, Sums
 from pespice.power import lattice
 from pespice.power.bands import Bands, Split, Taper, band_centres, fade, window_columns
 from pespice.power.curve import Curve, Cusp
 from pespice.power.multipoles import fitted_multipoles, shell_multipoles
 from pespice.power.ogata import Function
-from pespice.statistics.estimates import Spectrum, SpectrumMultipoles
-from pespice.sums import Modes, Shells, Sums
+from pespice.statistics.anisotropy.estimates import SpectrumMultipoles
+from pespice.statistics.base import Estimation
+from pespice.statistics.monopole import scales
+from pespice.statistics.monopole.correlation import bin_counts
+from pespice.statistics.monopole.estimates import Spectrum
+from pespice.statistics.pair_counts.sums import fine_count_edges
 
 RANDOM_PAIRS = 200
 """Fine bins are merged until each holds this many pairs of randoms, so that dividing by RR adds no bias."""
@@ -27,9 +27,10 @@ RANDOM_PAIRS = 200
 class Inversion:
     """Fixes the taper and the bands from the central sample, then treats every sample alike."""
 
-    def __init__(self, samples: Samples, options: Options, cell: tuple[float, ...], edges: np.ndarray) -> None:
+    def __init__(self, estimation: Estimation) -> None:
+        samples, options, cell, edges = estimation.samples, estimation.options, estimation.cell, estimation.edges
         self._samples, self._options, self._cell = samples, options, cell
-        shells, counts = samples.central[0].shells, samples.central[0].counts
+        shells, counts = samples.central[0]["shells"], samples.central[0].get("counts")
         longest = shells.r[shells.lags > 0].max(initial=0)
         self.rmax = float(edges[-1] if longest > edges[-1] - max(cell) else longest + max(cell))
         """r_max, or where the pairs end if that is sooner."""
@@ -38,11 +39,16 @@ class Inversion:
         if counts and 256 / counts.edges[-1] > grid_limit:
             supported, limit = 256 / counts.edges[-1], "the finest bin of the pair counts"
             default = max(grid_limit, min(1 / edges[edges > 0][0], scales.DEFAULT_WAVES / self.rmax))
-        if scales.beam_limit(options) < supported:
-            supported, limit = scales.beam_limit(options), "the beam"
-        self._edges = scales.band_edges(options, self.rmax, supported, default, limit)
-        taper = Taper(options.taper, options.taper_start, self.rmax)
-        self._all = Bands(self._edges, len(cell), taper, smoothing=self._smoothing)
+        if scales.beam_limit(options.beam) < supported:
+            supported, limit = scales.beam_limit(options.beam), "the beam"
+        self._edges = scales.band_edges(options.k_edges, options.angular, self.rmax, supported, default, limit)
+        self._range = np.pi / self.rmax, supported
+        self.supported_range = [scales.user_k(k, options.angular) for k in self._range]
+        """The range of k, or of ℓ, in which bands can be trusted."""
+        self._kept_noise = estimation.facts.get("poisson_noise", 0.0) - estimation.facts.get("shot_noise", 0.0)
+        """The part of the self-pairs that --shot-noise leaves in. Exact counts never hold any."""
+        self.taper = Taper(options.taper, options.taper_start, self.rmax)
+        self._all = Bands(self._edges, len(cell), self.taper, smoothing=self._smoothing)
         self._on_grid = int(np.sum(self._edges[1:] <= (grid_limit * (1 + 1e-9) if counts else np.inf)))
         """The bands from this one on come from the counts joined with the grid."""
 
@@ -55,17 +61,20 @@ class Inversion:
         pk, scatter = self._samples.with_scatter(
             lambda sums: np.concatenate([bands.power(split(sums)) for bands, split in parts])
         )
+        for values in (pk, *scatter.get("pieces", ())):
+            values[self._on_grid :] += self._kept_noise / self._beam(band_centres(high.edges, len(self._cell)))
         pseudo = np.full(len(pk), np.nan)
         if self._on_grid:
             pseudo[: self._on_grid] = self._samples.mean(
-                lambda sums: low.of_points(*lattice.pseudo_points(sums.shells, self._cell))
+                lambda sums: low.of_points(*lattice.pseudo_points(sums["shells"], self._cell))
             )
         columns = window_columns(self._edges[-1], self.rmax)
         window, offset = map(np.concatenate, zip(*(bands.window(columns) for bands, _ in parts), strict=True))
-        constraint = -np.outer(offset, _on_columns(self._samples.central[0].modes, columns))
+        constraint = -np.outer(offset, _on_columns(self._samples.central[0].get("modes"), columns))
         centres = band_centres(self._edges, len(self._cell))
-        spectrum = Spectrum(self._edges, centres, pk, columns, window, constraint, pseudo, **scatter)
-        return scales.in_user_units(spectrum, self._options)
+        supported = scales.within(self._edges, *self._range)
+        spectrum = Spectrum(self._edges, centres, pk, columns, window, constraint, pseudo, None, supported, **scatter)
+        return scales.in_user_units(spectrum, self._options.k_edges, self._options.angular)
 
     def multipoles(self, ells: tuple[int, ...]) -> SpectrumMultipoles | None:
         """From the grid alone: bands beyond its limit, which only pair counts reach, are NaN."""
@@ -73,14 +82,14 @@ class Inversion:
             return None
         orders = [replace(self._all, edges=self._edges[: self._on_grid + 1], ell=ell) for ell in ells]
         missing = (0, len(self._edges) - 1 - self._on_grid)
-        shells = self._samples.central[0].shells
+        shells = self._samples.central[0]["shells"]
         inner = min(self.rmax, lattice.INNER[1] * max(self._cell)) * (1 - 1e-3)
         r, count = lattice.inner_lags(self._cell)
         if shells.lags[shells.r < inner].sum() < 0.99 * count[r < inner].sum():
             warn("P_ℓ is biased, as the footprint lacks pairs in some directions within twelve cells; use finer cells")
 
         def power(sums: Sums) -> np.ndarray:
-            shells = sums.shells
+            shells = sums["shells"]
             bins = lattice.HalfCells.of(shells.r, shells.lags, self._cell, self.rmax)
             inner, outer = shell_multipoles(shells), fitted_multipoles(shells, bins.edges)
             bands = [
@@ -97,7 +106,7 @@ class Inversion:
         return SpectrumMultipoles(np.array(ells), pk, window, **scatter)
 
     def _beam(self, k: np.ndarray) -> np.ndarray:
-        return scales.beam(k, self._options)
+        return scales.beam(k, self._options.beam)
 
     def _smoothing(self, k: np.ndarray) -> np.ndarray:
         options = self._options
@@ -112,13 +121,12 @@ class Inversion:
         return bins.spline(ratio(*bin_sums(shells.r, np.array([top, bottom]), bins.edges)))
 
     def _lattice(self, sums: Sums) -> Split:
-        per_shell = ratio(*sums.shells.fraction(self._options.average))
-        return lattice.split_lattice(sums.shells.r, per_shell, self._spline(sums.shells), self._cell)
+        per_shell = ratio(*sums["shells"].fraction(self._options.average))
+        return lattice.split_lattice(sums["shells"].r, per_shell, self._spline(sums["shells"]), self._cell)
 
     def _joined(self, sums: Sums) -> Split:
         """The counts, handing over to the grid in the last quarter of their range. No window is left in."""
-        counts, dim = sums.counts, len(self._cell)
-        assert counts is not None
+        counts, dim = sums["counts"], len(self._cell)
         radius = counts.edges[-1]
         fine = fine_count_edges(radius)
         below = np.r_[0, np.cumsum(bin_counts(counts, fine, dim)[3])]
@@ -132,7 +140,7 @@ class Inversion:
         edges = fine[[0, *reversed(kept)]]
         curve = Curve.through_bins(edges[:-1], edges[1:], bin_counts(counts, edges, dim)[0], dim, Cusp())
         near = curve.split(self.rmax)
-        counted, gridded = near.outer, self._spline(sums.shells)
+        counted, gridded = near.outer, self._spline(sums["shells"])
         if radius >= self.rmax or counted is None or gridded is None:
             return near
 

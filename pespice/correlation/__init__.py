@@ -1,0 +1,1 @@
+"""The steps that every sample goes through: assign its fields, correlate them, and reduce the lags to sums."""

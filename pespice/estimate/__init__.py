@@ -1,1 +1,0 @@
-"""From the raw sums to ξ, P(k) and their errors. Nothing here knows of MPI."""

@@ -1,0 +1,45 @@
+"""The time, traffic and work space of one correlation, from arithmetic alone."""
+
+import math
+
+from pespice.lags.layout import Layout
+
+FFT_SECONDS = 5.2e-10
+"""Per number transformed and per factor of two in the length of its row, with the copies around it."""
+
+
+def transform_seconds(layout: Layout) -> float:
+    """On one core of the busiest rank."""
+    return FFT_SECONDS * transform_work(layout)
+
+
+def transform_traffic(layout: Layout) -> float:
+    """The bytes that pass between all ranks."""
+    lag_rows = len(layout.lags[0]) * len(layout.lags[1]) / (2 if layout.folded else 1)
+    rows = layout.fields * layout.mesh.shape[0] * layout.pitch + lag_rows
+    return rows * layout.modes * layout.complex.itemsize * (1 - 1 / layout.ranks)
+
+
+def transform_work(layout: Layout) -> float:
+    """Σ n log₂ n over the rows that the busiest rank transforms for one correlation, in single precision."""
+    (nx, ny, _), (px, py, pz) = layout.mesh.shape, layout.padded
+    lx, ly, _ = (len(lags) for lags in layout.lags)
+    back = (0.25, 0.5, 0.4) if layout.folded else (1.5, 1.5, 1.0)
+    along_z = (
+        (layout.fields * -(-nx // layout.ranks) * ny + back[2] * -(-lx // layout.ranks) * ly) * pz * math.log2(2 * pz)
+    )
+    along_y = (layout.fields * nx + back[1] * lx) * py * math.log2(2 * py)
+    along_x = (layout.fields + back[0]) * py * px * math.log2(2 * px)
+    return layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
+
+
+def work_bytes(layout: Layout) -> float:
+    """What a rank holds beside its slabs."""
+    px, py, _ = layout.padded
+    lx, ly, lz = (len(lags) for lags in layout.lags)
+    planes = (
+        layout.fields * layout.mesh.shape[0] * py
+        + px * py / 8
+        + (lx * py / 4 + lx * ly / 2 if layout.folded else lx * py)
+    )
+    return layout.threads * planes * layout.complex.itemsize + 2 * layout.batch * layout.plane_bytes + 48 * ly * lz

@@ -1,1 +1,0 @@
-"""One measurement under MPI, from the options to the raw sums."""
