@@ -18,6 +18,8 @@ from matplotlib.figure import Figure
 
 import pespice
 from pespice.plot import style
+from pespice.plot.units import Units
+from pespice.statistics.monopole.panels import PK, XI
 
 SIDE, GRID, DENSITY = 600.0, 48, 3e-4
 SCALES: dict = {"edges": [20, 30, 45, 65, 90, 120, 150], "k_edges": [0.04, 0.06, 0.08, 0.10, 0.125]}
@@ -95,7 +97,7 @@ def draw(data: dict[str, np.ndarray]) -> Figure:
                 x + (index - 1) * np.ptp(x) / 70, ratio[part], error[part], fmt="os^"[index] + "-", label=label,
                 color=style.colour(index), markersize=4, linewidth=0.8,
             )  # fmt: skip
-        x_label, name = style.axis_labels(panel, "Mpc/h", 3, angular=False)
+        x_label, name = {"xi": XI, "pk": PK}[panel].labels(Units("Mpc/h", 3))
         axes.axhline(1, color="black", linewidth=0.8)
         axes.set(xlabel=x_label, title=name.split(" ")[0])
         style.dress(axes)

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 
+from pespice.runtime.printable import printable
+
 
 def pairs(items: Mapping[str, object]) -> str:
     """Names and values, aligned."""
     width = max(map(len, items))
-    return "\n".join(f"{name:{width}}  {value}" for name, value in items.items())
+    return "\n".join(f"{name:{width}}  {printable(str(value))}" for name, value in items.items())
 
 
 def timings(seconds: Mapping[str, float]) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pespice.results.tables import held_tables
+from pespice.runtime.printable import printable
 from pespice.statistics import Estimates
 
 
@@ -47,7 +48,10 @@ def _shown(result: Estimates, rows: int | None) -> Iterator[tuple[str, dict[str,
         if count := len(next(iter(columns.values()))):
             chosen = np.unique(np.linspace(0, count - 1, min(count, rows or count)).round().astype(int))
             title = table.title + (f" ({len(chosen)} of {count} rows)" if len(chosen) < count else "")
-            yield title, {name: [_cell(value) for value in values[chosen].tolist()] for name, values in columns.items()}
+            yield (
+                printable(title),
+                {name: [_cell(value) for value in values[chosen].tolist()] for name, values in columns.items()},
+            )
 
 
 def _cell(value: Any) -> str:

@@ -3,17 +3,20 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from pespice.statistics import anisotropy, monopole, pair_counts, vector
+from pespice.statistics.anisotropy import AlongAxis, Correlation2D, CorrelationMultipoles, Projected, SpectrumMultipoles
 from pespice.statistics.base import Statistic
+from pespice.statistics.monopole import Correlation, Monopole, Spectrum
+from pespice.statistics.pair_counts import ExactCounts
+from pespice.statistics.vector import Vector, VectorCorrelation
 
 if TYPE_CHECKING:
     from pespice.plot.panel import Panel
 
 STATISTICS: tuple[type[Statistic], ...] = (
-    monopole.Monopole,
-    anisotropy.AlongAxis,
-    vector.Vector,
-    pair_counts.ExactCounts,
+    Monopole,
+    AlongAxis,
+    Vector,
+    ExactCounts,
 )
 """They are measured and estimated in this order."""
 
@@ -22,14 +25,14 @@ STATISTICS: tuple[type[Statistic], ...] = (
 class Estimates:
     """Their groups, as a result's attributes."""
 
-    xi: monopole.Correlation
-    pk: monopole.Spectrum
-    xi_ell: anisotropy.CorrelationMultipoles | None = None
-    pk_ell: anisotropy.SpectrumMultipoles | None = None
-    xi_smu: anisotropy.Correlation2D | None = None
-    xi_rppi: anisotropy.Correlation2D | None = None
-    wp: anisotropy.Projected | None = None
-    vector: vector.VectorCorrelation | None = None
+    xi: Correlation
+    pk: Spectrum
+    xi_ell: CorrelationMultipoles | None = None
+    pk_ell: SpectrumMultipoles | None = None
+    xi_smu: Correlation2D | None = None
+    xi_rppi: Correlation2D | None = None
+    wp: Projected | None = None
+    vector: VectorCorrelation | None = None
 
 
 def all_panels() -> list["Panel"]:

@@ -182,8 +182,16 @@ def anisotropic(seed):
     rings = [[lags.mean(a & b, average) for b in brute.within(pi, pi_edges)] for a in brute.within(rp, edges)]
     same(result.xi_rppi.xi, rings)
     cell = (box / shape)[axis]
-    depths = np.array([layer.sum() for layer in brute.within(abs(np.arange(-99, 100)) * cell, pi_edges)]) * cell
-    same(result.wp.wp, np.array(rings)[:, depths > 0] @ depths[depths > 0])
+    # A lag stands for the cell around it, of which each bin of π takes the part that it covers, on either side.
+    # The lags are those that come back: short of r_max along each axis, and within the sphere around the bins.
+    kept = np.all(abs(lags.vectors) < edges[-1] * (1 - 1e-10), axis=1) & (lags.rr != 0)
+    kept &= np.hypot(*lags.vectors[:, :2].T) <= np.hypot(edges[-1], pi_edges[-1])
+    top, bottom = (lags.dd, lags.rr) if average == "pairs" else (lags.dd / np.where(kept, lags.rr, 1), 1.0)
+    ends = [np.clip(sign * pi_edges[:, None], pi - cell / 2, pi + cell / 2) for sign in (1, -1)]
+    shares = (np.diff(ends[0], axis=0) - np.diff(ends[1], axis=0)) * kept
+    with np.errstate(invalid="ignore"):
+        layers = [(shares @ (top * ring)) / (shares @ (bottom * ring)) for ring in brute.within(rp, edges)]
+    same(result.wp.wp, np.array(layers) @ (2 * np.diff(pi_edges)))
 
     if average == "pairs":  # The reflections of a lag then share one ratio.
         images = np.unique(abs(lags.steps), axis=0, return_inverse=True)[1]

@@ -52,7 +52,7 @@ def test_the_file_is_plain_hdf5(full, tmp_path):
         for name in ("pk/k", "pk/pk", "pk/error"):
             assert file[name].shape == (len(file["pk/edges"]) - 1,)
         same(file["xi/xi"], file["xi/dd"][:] / file["xi/rr"][:])
-        assert (file.attrs["format_version"], file.attrs["pespice_version"]) == (1, pespice.__version__)
+        assert (file.attrs["format_version"], file.attrs["pespice_version"]) == (2, pespice.__version__)
         assert (file.attrs["assignment"], file.attrs["cell"].tolist()) == ("cic", [1, 1, 1])
 
 

@@ -12,7 +12,7 @@ from pespice.power.bands import Taper
 from pespice.statistics.monopole.estimates import Spectrum
 from pespice.statistics.monopole.scales import DEGREE
 
-MOST_EXCESS = 1.5
+MOST_EXCESS = 1.1
 """Warn if separations at which the pairs are running out multiply the variance of P(k) by more than this."""
 
 
@@ -30,12 +30,14 @@ def enough_pairs(shells: Shells, taper: Taper, dim: int) -> bool:
     r, pairs = r[used], pairs[used]
     most, weight = np.maximum.accumulate(pairs), taper(r) ** 2 * r ** (dim - 1)
     excess = np.sum(weight / pairs) / np.sum(weight / most)
-    if excess > MOST_EXCESS:
-        warn(
-            f"the footprint holds few pairs towards r_max = {taper.rmax:.4g}, and their noise makes the errors of P(k) "
-            f"{np.sqrt(excess):.2g} times as large or more; lower --rmax to about {r[np.argmax(pairs < most / 2)]:.3g}"
-        )
-    return bool(excess <= MOST_EXCESS)
+    scarce = r[pairs < most / 2]
+    if excess <= MOST_EXCESS or not scarce.size:
+        return True
+    warn(
+        f"the footprint holds few pairs towards r_max = {taper.rmax:.4g}, and their noise raises the errors of P(k) "
+        f"by {np.sqrt(excess) - 1:.0%} or more; lower --rmax to about {scarce[0]:.3g}"
+    )
+    return False
 
 
 def check_poisson(spectrum: Spectrum, facts: Mapping[str, Any], angular: bool) -> None:
