@@ -29,6 +29,10 @@ def assert_equal(first, second):
     if dataclasses.is_dataclass(first):
         for field in dataclasses.fields(first):
             assert_equal(getattr(first, field.name), getattr(second, field.name))
+    elif isinstance(first, dict):
+        assert first.keys() == second.keys()
+        for name, value in first.items():
+            assert_equal(value, second[name])
     elif isinstance(first, tuple):
         for pair in zip(first, second, strict=True):
             assert_equal(*pair)
