@@ -96,11 +96,12 @@ def write_text(
 
 def write_gadget(
     path, particles, *, box, files=1, format=1, order="<", dtype="f4", gadget4=False, redshift=0.0,
-    omega_m=0.3, h=0.7,
+    omega_m=0.3, h=0.7, integers=False,
 ):  # fmt: skip
     """A binary snapshot: `path`, or `path`.0, … of which the first is returned.
 
-    With `gadget4` the header is that code's, with no more types than are needed.
+    With `gadget4` the header is that code's, with no more types than are needed. With `integers` the positions are
+    its integer coordinates, as wide as `dtype`.
     """
     kinds = max(particles) + 1 if gadget4 else 6
     totals, masses = _counts(particles, kinds), _mass_table(particles, kinds)
@@ -112,10 +113,13 @@ def write_gadget(
             header = struct.pack(layout, *counts, *totals, *masses, time, redshift, box, files, 0, 0)
         else:
             header = gadget_header(counts, totals, masses, order, time, redshift, files, box, omega_m, h)
-        blocks = {"HEAD": header, "POS ": _block(piece, "pos", order + dtype)}
+        positions = _block(piece, "pos", order + dtype)
+        if integers:
+            positions = as_integers(np.frombuffer(positions, order + dtype), box, f"{order}u{dtype[1]}").tobytes()
+        blocks = {"HEAD": header, "IPOS" if integers else "POS ": positions}
         blocks["VEL "] = _block(piece, "vel", order + dtype)
         if any(np.ndim(fields.get("mass", 1)) for fields in particles.values()) and not blocks["VEL "]:
-            blocks["VEL "] = bytes(len(blocks["POS "]))  # Format 1 has no way to leave a block out.
+            blocks["VEL "] = bytes(len(positions))  # Format 1 has no way to leave a block out.
         if blocks["VEL "]:
             blocks["ID  "] = np.arange(sum(counts), dtype=order + "u4").tobytes()
         blocks["MASS"] = _block(piece, "mass", order + dtype)
@@ -126,6 +130,10 @@ def write_gadget(
                 if content:
                     file.write(record(content, order))
     return paths[0]
+
+
+def as_integers(positions, box, dtype):
+    return (np.asarray(positions, float) / box * 2.0 ** (8 * np.dtype(dtype).itemsize)).astype(dtype)
 
 
 def gadget_header(counts, totals, masses, order, time, redshift, files, box, omega_m, h):
@@ -192,6 +200,61 @@ def _as_swift(header, a, omega_m, h, unit_mpc):
             "H0 [internal units]": [hubble], "H [internal units]": [hubble * rate],
         },
     }  # fmt: skip
+
+
+def write_virtual(path, datasets, *, fill=None):
+    """`datasets` maps each place to (shape, [(index, file, place, shape of the source), …]), of float64."""
+    with h5py.File(path, "a") as file:
+        for place, (shape, sources) in datasets.items():
+            layout = h5py.VirtualLayout(shape, "f8")
+            for index, *source in sources:
+                layout[index] = h5py.VirtualSource(*source)
+            file.create_virtual_dataset(place, layout, fillvalue=fill)
+    return Path(path)
+
+
+def write_swift_index(path, pieces):
+    """The virtual file that SWIFT writes beside the `pieces` of a snapshot."""
+    sources = {}
+    with h5py.File(path, "w") as index:
+        for piece in pieces:
+            with h5py.File(piece) as file:
+                for name, group in file.items():
+                    if not name.startswith("PartType"):
+                        index.require_group(name).attrs.update(group.attrs)
+                    for dataset in group.values():
+                        sources.setdefault(dataset.name, []).append((piece.name, dataset.name, dataset.shape))
+        index["Header"].attrs.update(Virtual=[1], NumPart_ThisFile=index["Header"].attrs["NumPart_Total"])
+    for place, parts in sources.items():
+        ends = np.cumsum([shape[0] for *_, shape in parts])
+        placed = [(slice(end - part[2][0], end), *part) for end, part in zip(ends, parts, strict=True)]
+        write_virtual(path, {place: ((ends[-1], *parts[0][2][1:]), placed)})
+    return Path(path)
+
+
+def write_subfind(path, tables, cuts, *, code, box, redshift=0.0, omega_m=0.3, h=0.7):
+    """`path`.0.hdf5, … of `code` "arepo" or "gadget4", in kpc/h.
+
+    `tables` maps "Group" and "Subhalo" to their datasets, and `cuts` maps them to the rows at which pieces begin.
+    """
+    files = len(next(iter(cuts.values()))) + 1
+    stems = {"Group": "Ngroups", "Subhalo": "Nsubgroups" if code == "arepo" else "Nsubhalos"}
+    cosmology = {"Omega0": omega_m, "OmegaLambda": 1 - omega_m, "HubbleParam": h}
+    for number in range(files):
+        with h5py.File(f"{path}.{number}.hdf5", "w") as file:
+            header, parameters = (file.create_group(name).attrs for name in ("Header", "Parameters"))
+            header.update(NumFiles=files, BoxSize=box, Time=1 / (1 + redshift), Redshift=redshift)
+            parameters.update(UnitLength_in_cm=MPC / 1e3, UnitVelocity_in_cm_per_s=1e5, ComovingIntegrationOn=1)
+            (header if code == "arepo" else parameters).update(cosmology)
+            for group, datasets in tables.items():
+                if code == "arepo":  # Gadget-4 leaves out a group that has no rows.
+                    file.create_group(group)
+                for name, values in datasets.items():
+                    part = np.split(values, cuts[group])[number]
+                    header.update({f"{stems[group]}_ThisFile": len(part), f"{stems[group]}_Total": len(values)})
+                    if len(part):
+                        file[f"{group}/{name}"] = part
+    return Path(f"{path}.0.hdf5")
 
 
 def _piece_paths(path, files, ending):

@@ -1,1 +1,1 @@
-"""HDF5 files that are no snapshot: catalogues and grids."""
+"""HDF5 datasets as catalogues and grids. The readers of snapshots in HDF5 build on them."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from pespice.errors import PespiceError
+from pespice.read.base import Metadata
 
 CM_PER_MPC = 3.0856775814913673e24
 CM_PER_KM = 1e5
@@ -46,6 +47,45 @@ class Expansion:
         return mpc_over_h / unit.mpc / (1 if unit.per_h else self.h)
 
 
+@dataclass(frozen=True)
+class VelocityScale:
+    """A header's `Metadata.velocity_scale`."""
+
+    name: str
+    unit: LengthUnit | None
+    expansion: Expansion
+
+    def __call__(self, column: str, length_unit: str | None) -> float:
+        unit = self.unit
+        if length_unit is not None and str(asked := LengthUnit.parse(length_unit)) != str(unit):
+            unit = asked
+        if unit is None:
+            raise PespiceError(
+                f"{self.name}: the header does not give the unit of length, which is needed to turn "
+                f"velocities into shifts; pass --length-unit {UNIT_CHOICES}"
+            )
+        if not unit.per_h and not self.expansion.h > 0:
+            raise PespiceError(
+                f"{self.name}: the header does not give h, which lengths in {unit} need; check "
+                f"--length-unit, as most snapshots are in {unit}/h"
+            )
+        return self.expansion.shift(unit)
+
+
+def simulation_metadata(
+    name: str, box: tuple[float, ...], unit: LengthUnit | None, expansion: Expansion | None
+) -> Metadata:
+    """What every simulation's header gives. A side of 0 means that there is no box."""
+    # Codes that keep h in their units are often run with h = 1, which then says nothing.
+    h = expansion.h if expansion and 0 < expansion.h < 10 and not math.isclose(expansion.h, 1, rel_tol=2e-3) else None
+    return Metadata(
+        box=box if all(0 < side < math.inf for side in box) else None,
+        length_unit=str(unit) if unit else None,
+        velocity_scale=VelocityScale(name, unit, expansion) if expansion else None,
+        hubble=h,
+    )
+
+
 def expansion_rate(a: float, matter: float, dark_energy: float, w0: float = -1, wa: float = 0) -> float:
     """E(a), with curvature making up the rest and w = w0 + wa (1 − a). It is 0 for an impossible model."""
     growth = a ** (-3 * (1 + w0 + wa)) * math.exp(-3 * wa * (1 - a))
@@ -61,4 +101,4 @@ def gadget_expansion(
         return None
     a = 1 / (1 + redshift)
     rate = expansion_rate(a, matter, dark_energy)
-    return Expansion(a, rate, h, km_per_s * math.sqrt(a)) if rate > 0 else None
+    return Expansion(a, rate, h, km_per_s * math.sqrt(a)) if 0 < rate < math.inf else None

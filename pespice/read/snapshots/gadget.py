@@ -3,8 +3,9 @@
 import os
 import struct
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from io import BufferedIOBase
+from itertools import islice
 
 import numpy as np
 
@@ -13,16 +14,32 @@ from pespice.read.arrays import batches
 from pespice.read.detect import detect
 from pespice.read.files import COPY_AGAIN, find_file, read_into, reading, to_native
 from pespice.read.snapshots.expansion import gadget_expansion
-from pespice.read.snapshots.snapshot import Header, Piece
+from pespice.read.snapshots.integers import INTEGER_NOTE, are_integers, from_integers
+from pespice.read.snapshots.pieces import all_pieces
+from pespice.read.snapshots.snapshot import Header, Piece, Snapshot
 
 FORMAT_1_ORDER = ("HEAD", "POS", "VEL", "ID", "MASS")
 CLASSIC_HEADER_BYTES = 256
+MOST_HEADER_BYTES = 4096
+MOST_RECORDS = 4096
+SAMPLE_ROWS = 64
+"""Read at four places in each file of format 1, to tell what its positions are."""
 
 
 @dataclass(frozen=True)
 class Record:
     offset: int
     size: int
+
+
+def open_gadget(path: str, types: Sequence[int] | None) -> Snapshot:
+    given = GadgetPiece(path)
+    pieces = [given if at == path else GadgetPiece(at) for at in all_pieces(path, given.header.files)]
+    # One piece may cover too little of the box to tell, so all are asked together.
+    integers = are_integers(path, [piece.sample for piece in pieces], given.header.box[0])
+    for piece in pieces:
+        piece.settle(integers=integers or piece.integers)
+    return Snapshot(path, pieces, types)
 
 
 class GadgetPiece(Piece):
@@ -34,10 +51,24 @@ class GadgetPiece(Piece):
             (first,) = struct.unpack("<I", stream.read(4))
             self._order = "<" if first < 1 << 16 else ">"
             records = _labelled_records(stream, self._order)
+            if records["HEAD"].size > MOST_HEADER_BYTES:
+                raise ValueError(f"no version of Gadget has a header of {records['HEAD'].size:,} bytes")
             stream.seek(records["HEAD"].offset)
             self.header = _parse_header(stream.read(records["HEAD"].size), self._order)
-        self._records = {label.lower(): records[label] for label in ("POS", "VEL", "MASS") if label in records}
-        self._dtypes = {block: self._dtype(block) for block in self._records if sum(self._counts(block))}
+            self.integers = "IPOS" in records
+            labels = {"pos": "IPOS" if self.integers else "POS", "vel": "VEL", "mass": "MASS"}
+            self._records = {block: records[label] for block, label in labels.items() if label in records}
+            self._dtypes = {block: self._dtype(block) for block in self._records if sum(self._counts(block))}
+            unlabelled = records["HEAD"].offset == 4 and "pos" in self._dtypes
+            self.sample = self._sample(stream) if unlabelled else np.empty(0)
+
+    def settle(self, *, integers: bool) -> None:
+        """Take the positions as integers or as floats from now on."""
+        self.integers, self.sample = integers, np.empty(0)
+        if integers:
+            if not 0 < self.header.box[0] < np.inf:
+                raise PespiceError(f"{self.path}: its positions are integers, but it has no box; {COPY_AGAIN}")
+            self.header = replace(self.header, notes=(INTEGER_NOTE,))
 
     def blocks(self, kind: int) -> frozenset[str]:
         return frozenset(block for block in self._dtypes if self._counts(block)[kind])
@@ -50,7 +81,14 @@ class GadgetPiece(Piece):
     def _read_block(self, stream: BufferedIOBase, block: str, kind: int, rows: range) -> np.ndarray:
         dtype, first = self._dtypes[block], sum(self._counts(block)[:kind]) + rows.start
         offset = self._records[block].offset + first * dtype.itemsize
-        return to_native(read_into(stream, offset, np.empty(len(rows), dtype)))
+        values = to_native(read_into(stream, offset, np.empty(len(rows), dtype)))
+        return from_integers(values, self.header.box[0]) if block == "pos" and self.integers else values
+
+    def _sample(self, stream: BufferedIOBase) -> np.ndarray:
+        """Some coordinates from all over the block, as floats."""
+        rows = range(sum(self.header.counts))
+        parts = [rows[len(rows) * i // 4 : len(rows) * (i + 1) // 4][:SAMPLE_ROWS] for i in range(4)]
+        return np.concatenate([self._read_block(stream, "pos", 0, part).ravel() for part in parts if part])
 
     def _counts(self, block: str) -> list[int]:
         """The particles of each type in a block. That of masses skips types with a mass in the header."""
@@ -90,7 +128,9 @@ def _records(stream: BufferedIOBase, order: str) -> Iterator[Record]:
 
 
 def _labelled_records(stream: BufferedIOBase, order: str) -> dict[str, Record]:
-    records = list(_records(stream, order))
+    records = list(islice(_records(stream, order), MOST_RECORDS + 1))
+    if len(records) > MOST_RECORDS:
+        raise ValueError(f"it has more than {MOST_RECORDS:,} blocks")
     if records[0].size != 8:
         return dict(zip(FORMAT_1_ORDER, records, strict=False))
     if len(records) % 2:
@@ -124,4 +164,6 @@ def _parse_gadget4_header(raw: bytes, order: str) -> Header:
         raise ValueError(f"no version of Gadget has a header of {len(raw)} bytes")
     *arrays, time, _, box, files = struct.unpack_from(order + layout, raw)
     counts, totals, masses = (tuple(arrays[i * n : (i + 1) * n]) for i in range(3))
+    if min(counts) < 0:
+        raise ValueError("its header counts fewer than no particles")
     return Header(counts, totals, masses, files, time, (box,) * 3)

@@ -1,156 +1,129 @@
 """Snapshots in HDF5, from Gadget-2 to Gadget-4, Arepo and SWIFT: a Header group and one group per type."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import h5py
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import batches
-from pespice.read.files import COPY_AGAIN, find_file, to_native
-from pespice.read.hdf5.datasets import check_readable, open_hdf5
-from pespice.read.snapshots.expansion import (
-    CM_PER_KM,
-    CM_PER_MPC,
-    Expansion,
-    LengthUnit,
-    expansion_rate,
-    gadget_expansion,
-)
-from pespice.read.snapshots.snapshot import Header, Piece
+from pespice.read.files import COPY_AGAIN, find_file
+from pespice.read.hdf5.files import open_hdf5
+from pespice.read.hdf5.resolve import describe
+from pespice.read.hdf5.stored import Stored, read_rows, require_written
+from pespice.read.snapshots.hdf5_header import Attributes
+from pespice.read.snapshots.integers import INTEGER_NOTE, from_integers
+from pespice.read.snapshots.pieces import all_pieces
+from pespice.read.snapshots.snapshot import Header, Piece, Snapshot
 
+INTEGER_POSITIONS = "IntCoordinates"
 DATASETS = {
-    "pos": ("Coordinates",),
+    "pos": ("Coordinates", INTEGER_POSITIONS),
     "vel": ("Velocities", "Velocity"),
     "mass": ("Masses", "Mass", "DynamicalMasses"),
 }
-SETTINGS = ("Header", "Parameters", "Units", "Cosmology")
-"""The groups over which the codes spread the attributes that are wanted."""
 
 
-def is_snapshot(path: str) -> bool:
-    with open_hdf5(path) as file:
-        return _has_header(file)
-
-
-class Hdf5Piece(Piece):
-    def __init__(self, path: str) -> None:
-        self.path = find_file(path).path
-        with open_hdf5(path) as file:
-            if not _has_header(file):
-                raise PespiceError(f"{path}: this piece of the snapshot has no Header; {COPY_AGAIN}")
-            listed = _integers(file, "NumPart_ThisFile")
-            self._places = [_datasets(file, kind, count) for kind, count in enumerate(listed)]
-            # Arepo's tracers have a group, but no positions of their own.
-            counts = tuple(
-                0 if "pos" not in places and f"PartType{kind}" in file and len(file[f"PartType{kind}"]) else count
-                for kind, (places, count) in enumerate(zip(self._places, listed, strict=True))
-            )
-            self.header = _read_header(file, counts)
-
-    def blocks(self, kind: int) -> frozenset[str]:
-        return frozenset(self._places[kind])
-
-    def read(self, kind: int, blocks: Sequence[str], rows: range, size: int) -> Iterator[list[np.ndarray]]:
-        with open_hdf5(self.path) as file:
-            datasets = [file[self._places[kind][block]] for block in blocks]
-            for batch in batches(rows, size):
-                yield [to_native(dataset[batch.start : batch.stop]) for dataset in datasets]
-
-
-def _has_header(file: h5py.File) -> bool:
+def is_snapshot(file: h5py.File) -> bool:
     return "Header" in file and "NumPart_ThisFile" in file["Header"].attrs
 
 
-def _datasets(file: h5py.File, kind: int, count: int) -> dict[str, str]:
-    """The path of each block that is stored for a type."""
-    found = {}
-    for block, names in DATASETS.items():
-        place = next((at for name in names if (at := f"PartType{kind}/{name}") in file), None)
-        if place is None or not count:
-            continue
-        if file[place].shape != ((count,) if block == "mass" else (count, 3)):
-            raise PespiceError(
-                f"{file.filename}: {place} has the shape {file[place].shape}, but the header counts "
-                f"{count:,} particles; mend the header, or read the group as {file.filename}:/PartType{kind}"
+def open_hdf5_snapshot(file: h5py.File, types: Sequence[int] | None) -> Snapshot:
+    """The snapshot of which `file` is a piece. Each other piece is opened once."""
+    given = Hdf5Piece(file, types)
+    pieces = [
+        given if at == given.path else _open_piece(at, types) for at in all_pieces(given.path, given.header.files)
+    ]
+    return Snapshot(given.path, pieces, types)
+
+
+def _open_piece(path: str, types: Sequence[int] | None) -> "Hdf5Piece":
+    with open_hdf5(find_file(path).path) as file:
+        if not is_snapshot(file):
+            raise PespiceError(f"{path}: this piece of the snapshot has no Header; {COPY_AGAIN}")
+        return Hdf5Piece(file, types)
+
+
+class Hdf5Piece(Piece):
+    """Only the datasets of `types` are looked into, or all if that is None."""
+
+    def __init__(self, file: h5py.File, types: Sequence[int] | None) -> None:
+        self.path, attributes = file.filename, Attributes(file)
+        listed = attributes.counts("NumPart_ThisFile")
+        places = {kind: _places(file, kind) for kind, count in enumerate(listed) if count}
+        # Arepo's tracers have a group, but no positions of their own.
+        tracers = [kind for kind in places if "pos" not in places[kind] and len(file.get(f"PartType{kind}", ()))]
+        counts = tuple(0 if kind in tracers else count for kind, count in enumerate(listed))
+        chosen = {kind: places[kind] for kind in places if counts[kind] and (types is None or kind in types)}
+        stored = describe(file, [place for blocks in chosen.values() for place in blocks.values()])
+        self._datasets = {kind: {block: stored[at] for block, at in chosen[kind].items()} for kind in chosen}
+        self._side = attributes.number("BoxSize")
+        for kind, datasets in self._datasets.items():
+            for block, dataset in datasets.items():
+                self._check(dataset, block, kind, counts[kind])
+        self.header = _read_header(self.path, attributes, counts, any(map(_holds_integers, stored.values())))
+
+    def blocks(self, kind: int) -> frozenset[str]:
+        return frozenset(self._datasets[kind])
+
+    def files(self, kind: int) -> tuple[str, ...]:
+        return tuple(path for dataset in self._datasets[kind].values() for path in dataset.files)
+
+    def holders(self, kind: int) -> set[Hashable]:
+        return set(self._datasets[kind]["pos"].holders())
+
+    def read(self, kind: int, blocks: Sequence[str], rows: range, size: int) -> Iterator[list[np.ndarray]]:
+        datasets = [self._datasets[kind][block] for block in blocks]
+        for dataset in datasets:
+            if dataset.fill is None:
+                require_written(dataset)
+        for arrays in read_rows(datasets, rows, size):
+            pairs = zip(datasets, arrays, strict=True)
+            yield [from_integers(values, self._side) if _holds_integers(at) else values for at, values in pairs]
+
+    def _check(self, dataset: Stored, block: str, kind: int, count: int) -> None:
+        if dataset.shape != ((count,) if block == "mass" else (count, 3)):
+            raise dataset.error(
+                f"has the shape {dataset.shape}, but the header counts {count:,} particles; mend the header, or read "
+                f"the group as {self.path}:/PartType{kind}"
             )
-        check_readable(file[place])
-        found[block] = place
-    return found
+        if block == "pos":
+            require_written(dataset)
+        if _holds_integers(dataset) and (dataset.dtype.kind not in "iu" or dataset.dtype.itemsize not in (4, 8)):
+            raise dataset.error("holds no integers of 32 or 64 bits; write the snapshot with those, or with floats")
+        if _holds_integers(dataset) and not 0 < self._side < np.inf:
+            raise dataset.error("holds integer coordinates, but the header has no BoxSize to scale them; add it")
 
 
-def _integers(file: h5py.File, name: str) -> list[int]:
-    """Counts from the header. Some codes write them as signed 32-bit integers, which wrap at 2³¹."""
-    values = [int(value) for value in np.ravel(file["Header"].attrs.get(name, ()))]
-    return [value + 2**32 if value < 0 else value for value in values]
+def _holds_integers(dataset: Stored) -> bool:
+    return dataset.place.endswith(INTEGER_POSITIONS)
 
 
-def _number(file: h5py.File, name: str, default: float = 0) -> float:
-    for group in SETTINGS:
-        if group in file and name in file[group].attrs:
-            return float(np.ravel(file[group].attrs[name])[0])
-    return default
+def _places(file: h5py.File, kind: int) -> dict[str, str]:
+    """The path of each block that is stored for a type."""
+    present = set(file.get(f"PartType{kind}", ()))
+    found = {block: next((name for name in names if name in present), None) for block, names in DATASETS.items()}
+    return {block: f"/PartType{kind}/{name}" for block, name in found.items() if name}
 
 
-def _read_header(file: h5py.File, counts: tuple[int, ...]) -> Header:
-    attributes = file["Header"].attrs
+def _read_header(path: str, attributes: Attributes, counts: tuple[int, ...], integers: bool) -> Header:
+    def per_type(values: list, default: float = 0) -> tuple:
+        return tuple(values + [default] * len(counts))[: len(counts)]
 
-    def per_type(values: list) -> tuple:
-        return tuple(values + [0] * len(counts))[: len(counts)]
-
-    low, high = (per_type(_integers(file, name)) for name in ("NumPart_Total", "NumPart_Total_HighWord"))
-    swift = "SWIFT" in str(attributes.get("Code", "")) or bool(_number(file, "Unit length in cgs (U_L)"))
-    unit, expansion = _swift_units(file) if swift else _gadget_units(file)
+    low, high = (per_type(attributes.counts(name)) for name in ("NumPart_Total", "NumPart_Total_HighWord"))
+    # SWIFT leaves the masses of the particles that it keeps as they are.
+    fractions = per_type(attributes.values("SubSampleFractions"), 1)
+    if not all(0 < fraction <= 1 for fraction, count in zip(fractions, counts, strict=True) if count):
+        raise PespiceError(f"{path}: its SubSampleFractions are not all above 0 and at most 1; mend the header")
+    unit, expansion = attributes.units()
     return Header(
         counts=counts,
         totals=tuple(total | word << 32 for total, word in zip(low, high, strict=True)),
-        masses=per_type(np.ravel(attributes.get("MassTable", ())).tolist()),
-        files=1 if _number(file, "Virtual") else int(_number(file, "NumFilesPerSnapshot")),
-        time=_number(file, "Time"),
-        box=tuple(np.resize(attributes.get("BoxSize", 0), 3).astype(float).tolist()),
+        masses=per_type(attributes.values("MassTable")),
+        files=1 if attributes.number("Virtual") else int(attributes.number("NumFilesPerSnapshot")),
+        time=attributes.number("Time"),
+        box=attributes.box(),
         unit=unit,
         expansion=expansion,
+        fractions=fractions,
+        notes=(INTEGER_NOTE,) * integers,
     )
-
-
-def _gadget_units(file: h5py.File) -> tuple[LengthUnit | None, Expansion | None]:
-    mpc = _number(file, "UnitLength_in_cm") / CM_PER_MPC
-    km_per_s = _number(file, "UnitVelocity_in_cm_per_s", CM_PER_KM) / CM_PER_KM
-    h, per_h = _number(file, "HubbleParam"), True
-    comoving = bool(_number(file, "ComovingIntegrationOn", 1))
-    if h == 1 and not comoving:
-        per_h = False
-    elif h == 1 and mpc and (hubble := _number(file, "Hubble")):
-        # Gadget-4 takes H₀ in its own units. With HubbleParam = 1 that puts h there, and not in lengths.
-        h = hubble * km_per_s / mpc / 100
-        per_h = math.isclose(h, 1, rel_tol=2e-3)
-    redshift = _number(file, "Redshift")
-    expansion = gadget_expansion(
-        time=_number(file, "Time", 1 / (1 + redshift)),
-        redshift=redshift,
-        matter=_number(file, "Omega0"),
-        dark_energy=_number(file, "OmegaLambda"),
-        h=h,
-        km_per_s=km_per_s,
-    )
-    return LengthUnit(mpc, per_h) if mpc else None, expansion if comoving else None
-
-
-def _swift_units(file: h5py.File) -> tuple[LengthUnit | None, Expansion | None]:
-    """SWIFT's lengths have no h in them, and its velocities are peculiar velocities."""
-    cm, seconds = _number(file, "Unit length in cgs (U_L)"), _number(file, "Unit time in cgs (U_t)")
-    unit = LengthUnit(cm / CM_PER_MPC, per_h=False) if cm else None
-    a = _number(file, "Scale-factor") or 1 / (1 + _number(file, "Redshift"))
-    now, today = _number(file, "H [internal units]"), _number(file, "H0 [internal units]")
-    matter = _number(file, "Omega_m") or _number(file, "Omega_cdm") + _number(file, "Omega_b")
-    if not _number(file, "Cosmological run", 1) or not ((now and today) or matter):
-        return unit, None
-    # The code's own H(a) includes radiation and neutrinos.
-    if now and today:
-        rate = now / today
-    else:
-        dark_energy = _number(file, "Omega_lambda"), _number(file, "w_0", -1), _number(file, "w_a")
-        rate = expansion_rate(a, matter, *dark_energy)
-    km_per_s = cm / seconds / CM_PER_KM if cm and seconds else 1
-    return unit, Expansion(a, rate, _number(file, "h"), km_per_s) if rate > 0 else None

@@ -1,12 +1,22 @@
-"""The names of a snapshot's files: BASE.0, BASE.1, … or BASE.0.hdf5, BASE.1.hdf5, …"""
+"""The files of one output, named BASE.0, BASE.1, … or BASE.0.hdf5, BASE.1.hdf5, …, and the rows in each."""
 
 import os
 import re
+from collections.abc import Iterable, Iterator
 
 from pespice.errors import PespiceError
 
 PIECE = re.compile(r"(?P<base>.*)\.(?P<number>\d+)(?P<ending>\.hdf5|\.h5|\.hdf|)")
 ENDINGS = (".hdf5", ".h5", ".hdf")
+
+
+def overlaps(counts: Iterable[int], rows: range) -> Iterator[tuple[int, range]]:
+    """For pieces of `counts` rows laid end to end, the number of each that holds some of `rows`, and its own rows."""
+    start = 0
+    for number, count in enumerate(counts):
+        if own := range(max(rows.start - start, 0), min(rows.stop - start, count)):
+            yield number, own
+        start += count
 
 
 def find_piece(path: str) -> str | None:
@@ -37,11 +47,11 @@ def all_pieces(path: str, count: int) -> list[str]:
             f"{path}: its header makes it one of {count} files, but its name has no piece number below "
             "that; name the files BASE.0, BASE.1, … (or BASE.0.hdf5, …)"
         )
-    paths = []
+    paths: list[str] = []
     for number in range(count):
         paths.append(f"{match['base']}.{number}{match['ending']}")
         if not os.path.exists(paths[-1]):
             raise PespiceError(
-                f"{paths[-1]}: this piece of a snapshot of {count} files is missing; put all in one folder"
+                f"{paths[-1]}: this piece of an output of {count} files is missing; put all in one folder"
             )
     return paths

@@ -3,18 +3,18 @@
 import copy
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pespice.errors import PespiceError, warn
-from pespice.read.arrays import Field, as_floats, batches, row_namer, share
+from pespice.read.arrays import Field, as_floats, row_namer, share
 from pespice.read.base import Chunk, Table
 from pespice.read.columns import find_column
 from pespice.read.files import COPY_AGAIN, reading
-from pespice.read.snapshots.expansion import UNIT_CHOICES, Expansion, LengthUnit
-from pespice.read.snapshots.pieces import all_pieces
+from pespice.read.snapshots.expansion import Expansion, LengthUnit, simulation_metadata
+from pespice.read.snapshots.pieces import overlaps
 
 FIELDS = {
     **{axis: Field("pos", i) for i, axis in enumerate("xyz")},
@@ -36,10 +36,14 @@ class Header:
     box: tuple[float, ...]
     unit: LengthUnit | None = None
     expansion: Expansion | None = None
+    origin: tuple[float, ...] | None = None
+    fractions: tuple[float, ...] = ()
+    """For each type, the share of its particles that was written, if that is not all."""
+    notes: tuple[str, ...] = ()
 
 
 class Piece(ABC):
-    """One file of a snapshot."""
+    """One file of a snapshot. It holds no file open, and can be pickled."""
 
     path: str
     header: Header
@@ -52,42 +56,51 @@ class Piece(ABC):
     def read(self, kind: int, blocks: Sequence[str], rows: range, size: int) -> Iterator[list[np.ndarray]]:
         """`blocks` for `rows` of the particles of type `kind`, in `batches(rows, size)`."""
 
+    def files(self, kind: int) -> tuple[str, ...]:
+        """Other files that hold the values of the particles of type `kind`."""
+        return ()
+
+    def holders(self, kind: int) -> set[Hashable]:
+        """Where the positions of that type lie on disk, however the file was named."""
+        return {os.path.realpath(self.path)}
+
 
 class Snapshot(Table):
-    def __init__(self, path: str, open_piece: Callable[[str], Piece], types: Sequence[int] | None) -> None:
-        given = open_piece(path)
-        pieces = [given if at == path else open_piece(at) for at in all_pieces(path, given.header.files)]
+    """The particles of `types`, or of all types, in the order of the pieces. `name` is the path of one piece."""
+
+    def __init__(self, name: str, pieces: Sequence[Piece], types: Sequence[int] | None) -> None:
+        given = next((piece for piece in pieces if piece.path == name), pieces[0])
         _check_belong_together(given, pieces)
-        self.name, self.files = path, tuple(piece.path for piece in pieces)
-        self._header = header = given.header
+        self.name, header = name, given.header
         counts = [sum(column) for column in zip(*(piece.header.counts for piece in pieces), strict=True)]
-        kinds = _choose_types(path, counts, types)
-        _check_totals(path, header, counts, kinds)
+        kinds = _choose_types(name, counts, types)
+        _check_totals(name, header, counts, kinds)
         self._runs = [(piece, kind) for piece in pieces for kind in kinds if piece.header.counts[kind]]
-        self.length: int = sum(counts[kind] for kind in set(kinds))
+        linked = (path for piece, kind in self._runs for path in piece.files(kind))
+        self.files = tuple(dict.fromkeys([*(piece.path for piece in pieces if os.path.isfile(piece.path)), *linked]))
+        self.length: int = sum(counts[kind] for kind in kinds)
         stored = {kind: _stored_blocks([p for p, k in self._runs if k == kind], kind) for kind in kinds}
-        masses = _masses(path, self._runs)
+        masses = _masses(name, self._runs)
         blocks = {"pos"} | ({"mass"} if masses else set())
         if all("vel" in found for found in stored.values()):
             blocks.add("vel")
-        self.columns = tuple(name for name, field in FIELDS.items() if field.key in blocks)
-        self.default_weight = "mass" if len(masses) > 1 or None in masses else None
-        self.box = header.box if all(0 < side < np.inf for side in header.box) else None
-        self.length_unit = str(header.unit) if header.unit else None
+        self.columns = tuple(column for column, field in FIELDS.items() if field.key in blocks)
+        self.metadata = replace(
+            simulation_metadata(name, header.box, header.unit, header.expansion),
+            origin=header.origin,
+            default_weight="mass" if len(masses) > 1 or None in masses else None,
+            notes=(*header.notes, *_sampling_notes(name, header, kinds, has_masses=bool(masses))),
+        )
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names = [find_column(self, column) for column in columns]
-        mine = share(self.length, part, parts)
-        start = 0
-        for piece, kind in self._runs:
-            count = piece.header.counts[kind]
-            if overlap := range(max(mine.start - start, 0), min(mine.stop - start, count)):
-                yield from _read_run(piece, kind, names, overlap, rows)
-            start += count
+        counts = (piece.header.counts[kind] for piece, kind in self._runs)
+        for number, own in overlaps(counts, share(self.length, part, parts)):
+            yield from _read_run(*self._runs[number], names, own, rows)
 
     def _common_with(self, other: "Snapshot") -> "Snapshot | None":
         kinds = {kind for _, kind in self._runs} & {kind for _, kind in other._runs}
-        if not kinds or self._places() != other._places():
+        if not kinds or self._holders(kinds) != other._holders(kinds):
             return None
         # Choosing more types can only take a column away, so one of the two has the columns of both.
         common = copy.copy(max(self, other, key=lambda table: len(table.columns)))
@@ -95,28 +108,8 @@ class Snapshot(Table):
         common.length = sum(piece.header.counts[kind] for piece, kind in common._runs)
         return common
 
-    def _places(self) -> set[str]:
-        return {os.path.realpath(path) for path in self.files}
-
-    def velocity_scale(self, length_unit: str | None) -> float | None:
-        expansion, unit = self._header.expansion, self._header.unit
-        if expansion is None:
-            return None
-        if length_unit is not None and str(asked := LengthUnit.parse(length_unit)) != str(unit):
-            if unit is not None:
-                warn(f"{self.name}: the header gives lengths in {unit}, but --length-unit {asked} is used")
-            unit = asked
-        if unit is None:
-            raise PespiceError(
-                f"{self.name}: the header does not give the unit of length, which is needed to turn "
-                f"velocities into shifts; pass --length-unit {UNIT_CHOICES}"
-            )
-        if not unit.per_h and not expansion.h > 0:
-            raise PespiceError(
-                f"{self.name}: the header does not give h, which lengths in {unit} need; check "
-                f"--length-unit, as most snapshots are in {unit}/h"
-            )
-        return expansion.shift(unit)
+    def _holders(self, kinds: set[int]) -> set[Hashable]:
+        return {holder for piece, kind in self._runs if kind in kinds for holder in piece.holders(kind)}
 
 
 def common_rows(first: Table, second: Table) -> Table | None:
@@ -133,15 +126,30 @@ def common_rows(first: Table, second: Table) -> Table | None:
 
 
 def _read_run(piece: Piece, kind: int, names: Sequence[str], rows: range, size: int) -> Iterator[Chunk]:
-    fixed_mass = piece.header.masses[kind]
+    fixed_mass, fraction, first = piece.header.masses[kind], _fraction(piece.header, kind), rows.start
     blocks = list(dict.fromkeys(FIELDS[name].key for name in names if name != "mass" or not fixed_mass))
     with reading(piece.path, "a snapshot"):
-        for batch, arrays in zip(batches(rows, size), piece.read(kind, blocks, rows, size), strict=True):
-            stored = dict(zip(blocks, arrays, strict=True))
+        for arrays in piece.read(kind, blocks, rows, size):
+            stored, count = dict(zip(blocks, arrays, strict=True)), min(size, rows.stop - first)
             if fixed_mass and "mass" in names:
-                stored["mass"] = np.full(len(batch), fixed_mass)
+                stored["mass"] = np.full(count, fixed_mass)
+            if fraction != 1 and "mass" in names:
+                stored["mass"] = stored["mass"] / np.float64(fraction)
             values = [as_floats(FIELDS[name].pick(stored[FIELDS[name].key]), piece.path, name) for name in names]
-            yield Chunk(values, row_namer(f"{piece.path}, type {kind}", batch.start))
+            yield Chunk(values, row_namer(f"{piece.path}, type {kind}", first))
+            first += count
+
+
+def _fraction(header: Header, kind: int) -> float:
+    return header.fractions[kind] if header.fractions else 1
+
+
+def _sampling_notes(path: str, header: Header, kinds: Sequence[int], *, has_masses: bool) -> list[str]:
+    fractions = {kind: _fraction(header, kind) for kind in kinds}
+    if not has_masses and len(set(fractions.values())) > 1:
+        raise PespiceError(f"{path}: its types are sub-sampled unequally, and have no masses; choose one with --types")
+    remedy = ", so its masses are divided by that" if has_masses else ""
+    return [f"type {kind} is sub-sampled to {part:.6g}{remedy}" for kind, part in fractions.items() if part != 1]
 
 
 def _check_belong_together(given: Piece, pieces: Sequence[Piece]) -> None:
@@ -195,7 +203,10 @@ def _stored_blocks(pieces: Sequence[Piece], kind: int) -> frozenset[str]:
 
 def _masses(path: str, runs: Sequence[tuple[Piece, int]]) -> set[float | None]:
     """The masses that occur, with None for a block of them. Empty if none is given, as in a glass file."""
-    masses = {piece.header.masses[kind] or (None if "mass" in piece.blocks(kind) else 0) for piece, kind in runs}
+    masses = {
+        piece.header.masses[kind] / _fraction(piece.header, kind) or (None if "mass" in piece.blocks(kind) else 0)
+        for piece, kind in runs
+    }
     if masses == {0}:
         return set()
     if 0 in masses:
