@@ -1,7 +1,8 @@
-"""NGP, CIC and TSC assignment of points to slabs."""
+"""NGP, CIC, TSC and PCS assignment of points to slabs."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from pespice.fields.held_map import HeldMap
     from pespice.lags.slab import Slab
 
 DIRECT_POINTS = 2**20
@@ -32,6 +34,8 @@ class Assigned:
 
     weight: float
     squares: float
+    magnitude: float
+    """About Σ|w|: the size against which rounding errors in `weight` are judged."""
 
 
 def assign(
@@ -41,38 +45,44 @@ def assign(
     comm: Intracomm,
     *,
     scale: float = 1.0,
-    weights: np.ndarray | None = None,
+    weights: HeldMap | None = None,
 ) -> Assigned:
     """Collective. Add `scale` times the points' weights to the slabs.
 
     Each rank brings any points, as rows of a position in [0, box) and a weight. A point near the face of
     a slab goes to both sides, and each rank adds to its own planes alone, so no ghost planes are needed.
-    With `weights`, a slab with a rim of one cell, each point's weight is multiplied by its cell's.
+    With `weights`, each point's weight is multiplied by that of its cell, in the map's `scale`.
     """
-    painter = _Painter(slab, mesh, scale)
-    routes = _routes(slab.rank_of_x, len(painter.axes[0][2]))
-    read = 0.0
+    painter = _Painter(slab, mesh, scale / weights.scale if weights else scale)
+    order = len(painter.axes[0][2])
+    routes = _routes(slab.rank_of_x, order)
+    read = negative = 0.0
     routed = np.empty((0, mesh.dim + 1))
     for rows in points:
-        if len(routed) < (room := len(rows) * min(3, comm.size)):
+        if len(routed) < (room := len(rows) * min(order, comm.size)):
             routed = np.empty((room, mesh.dim + 1))
         counts = np.zeros(comm.size, np.int64)
         read += rows[:, -1].sum()
+        if rows[:, -1].min(initial=0) < 0:
+            negative -= np.minimum(rows[:, -1], 0).sum()
         painting.route(np.ascontiguousarray(rows.T), mesh.cell, painter.axes[0], routes, counts, routed)
         for batch in parallel.exchange(comm, routed[: counts.sum()], counts):
-            if weights is not None:
-                painting.weigh(batch, weights, slab.start, *painter.axes)
+            if weights:
+                painting.weigh(batch, weights.cells, slab.start, weights.rims, *painter.axes)
             painter.add(batch)
-    weight, squares, read = parallel.total(comm, [*painter.finish(), read])
-    if weights is None:
-        check_conserved(read, weight, 1e-8 * read)
-    return Assigned(scale * weight, scale**2 * squares)
+    weight, squares, read, negative = parallel.total(comm, [*painter.finish(), read, negative])
+    if weights:
+        weight, squares = weight / weights.scale, squares / weights.scale**2
+    else:
+        check_conserved(read, weight, 1e-8 * (read + 2 * negative))
+    return Assigned(scale * weight, scale**2 * squares, abs(scale) * (abs(weight) + 2 * negative))
 
 
 def _routes(owners: np.ndarray, order: int) -> np.ndarray:
     """The sorted rows (rank, key) of `painting.route`. Points then arrive plane by plane, which suits the cache."""
-    keys = range(len(owners) + 2)
-    return np.array(sorted({(owners[(key - 1 + i) % len(owners)], key) for key in keys for i in range(order)}))
+    firsts = range(painting.LOWEST, len(owners) + 1)
+    pairs = {(owners[(first + i) % len(owners)], first - painting.LOWEST) for first in firsts for i in range(order)}
+    return np.array(sorted(pairs))
 
 
 def queued_points(cells: float) -> float:
@@ -87,7 +97,9 @@ class _Painter:
     def __init__(self, slab: Slab, mesh: Mesh, scale: float) -> None:
         assert mesh.scheme is not None
         order = (0,) * mesh.scheme.order
-        self.axes = in_3d([(cells + 2 * mesh.guard, mesh.guard, order) for cells in mesh.grid], (1, 0, (0,)))
+        fraction, corner = -mesh.shift % 1, math.floor(mesh.guard - mesh.shift)
+        axes = [(cells + 2 * mesh.guard, mesh.guard, order, fraction, corner) for cells in mesh.grid]
+        self.axes = in_3d(axes, (1, 0, (0,), 0.0, 0))
         self._slab, self._scale, self._width = slab, scale, mesh.dim + 1
         self._sums, self._seen = np.zeros(2), 0
 

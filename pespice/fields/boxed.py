@@ -12,23 +12,17 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields.assign import assign, check_conserved
+from pespice.fields.box_check import BoxCheck
 from pespice.fields.catalogue import Catalogue, CatalogueSummary
 from pespice.fields.gridded import Mapped
-from pespice.fields.tracer import FieldScales, power_of_two
-from pespice.geometry.mesh import Region, in_3d
+from pespice.fields.held_map import HeldMap
+from pespice.fields.smoothing import add_product, add_smoothed
+from pespice.fields.tracer import FieldScales, Tracer
+from pespice.geometry.mesh import Region, below, in_3d
 from pespice.runtime import parallel
-from pespice.runtime.jit import add_up, kernel
 
 if TYPE_CHECKING:
     from pespice.lags.slab import Slab
-
-
-@dataclass(frozen=True)
-class _HeldMap:
-    cells: np.ndarray
-    """This rank's planes of w, with a rim of one cell all round: zero, or wrapped if periodic."""
-    total: float
-    scale: float
 
 
 @dataclass(frozen=True)
@@ -42,8 +36,15 @@ class BoxedCatalogue(Mapped):
     known_density: float | None
     """The mean weight per volume."""
     real: np.dtype
+    shot_noise: float | None = None
+    """White power to take off in place of the points' self-pairs."""
+    check: BoxCheck | None = None
+    """Judges the box after the first pass over the points."""
+    is_folded: bool = False
     seen: CatalogueSummary = field(default_factory=CatalogueSummary)
     """What the last pass over the whole catalogue saw."""
+    _sums: list[float] = field(default_factory=list, init=False)
+    """Σw and Σw² of the points that count, with the map's weights, once they are known."""
 
     @property
     def objects(self) -> Catalogue:
@@ -58,143 +59,104 @@ class BoxedCatalogue(Mapped):
             known_density=self.density,
         )
 
-    @property
-    def density(self) -> float:
-        """The mean weight per volume of a cuboid. Collective, unless the points have been read before."""
-        if self.known_density is not None:
-            return self.known_density
-        return self._summary.weight * self.catalogue.weight_scale / self.mesh.volume
+    def folded(self, factor: int) -> Tracer:
+        if not (self.cuboid and self.mesh.periodic):
+            return super().folded(factor)
+        copies = factor**self.mesh.dim
+        return replace(
+            self,
+            mesh=self.mesh.folded(factor),
+            known_density=self.known_density and self.known_density * copies,
+            shot_noise=self.shot_noise and self.shot_noise / copies,
+            is_folded=True,
+        )
+
+    def shifted(self) -> Self:
+        _ = self._map  # Read it now, so that both grids share it.
+        return super().shifted()
 
     @property
-    def _summary(self) -> CatalogueSummary:
-        if not self.seen.count:
-            for _ in self.points():
-                pass
-        return self.seen
+    def density(self) -> float:
+        """The mean weight per volume. Collective, unless the points have been read before."""
+        if self.known_density is not None:
+            return self.known_density
+        weight, cells = self._weight_sums()[0], self._map.total if self._map else math.prod(self.mesh.grid)
+        if not weight > 0:
+            raise PespiceError(
+                f"no object of {self.catalogue.table.name} lies where {self.weights.name} is above zero, or their "
+                "weights have no positive sum there; check the mask's axes and --origin"
+            )
+        return weight / cells / math.prod(self.mesh.cell)
+
+    @property
+    def squared_weight(self) -> float:
+        return self.density**2 * (self._map.squares * math.prod(self.mesh.cell) if self._map else self.mesh.volume)
 
     def points(self) -> Iterator[np.ndarray]:
         """Collective. The points, with weights in the catalogue's `weight_scale` and without the map's."""
         summary = CatalogueSummary()
-        yield from self.catalogue.points(self.comm, summary)
-        if not self.seen.count:
-            self._check_extent(summary)
+        for rows in self.catalogue.points(self.comm, summary):
+            yield _wrapped(rows, self.mesh.box) if self.is_folded else rows
+        if self.check and not self.seen.count:
+            self.check.add_points(self.catalogue, summary, self._map)
         vars(self.seen).update(vars(summary))
 
+    def masked(self, points: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        return self._map.weigh(points) if self._map else points
+
     def facts(self) -> dict[str, float]:
-        return {"objects": self._summary.count, "dropped_rows": self._summary.dropped}
+        poisson = self._weight_sums()[1] / self.squared_weight
+        return {
+            "objects": self.seen.count,
+            "dropped_rows": self.seen.dropped,
+            "shot_noise": poisson if self.shot_noise is None else self.shot_noise,
+            "poisson_noise": poisson,
+        }
 
     def footprint(self, slab: Slab) -> FieldScales:
-        scale = 1.0 if self.cuboid else self._map.scale
+        scale = self._map.scale if self._map else 1.0
         self._add_footprint(slab, 1 / scale)
         return FieldScales(scale)
 
     def fluctuation(self, slab: Slab) -> FieldScales:
-        held = None if self.cuboid else self._map
-        map_scale = held.scale if held else 1.0
-        scale = self.catalogue.weight_scale * map_scale
-        assigned = assign(
-            self.points(),
-            slab,
-            self.mesh,
-            self.comm,
-            scale=1 / map_scale,
-            weights=held.cells if held else None,
-        )
-        if self.known_density is not None:
-            footprint_scale = self.known_density * math.prod(self.mesh.cell)
-        elif assigned.weight > 0:
-            footprint_scale = assigned.weight * scale / (held.total if held else math.prod(self.mesh.grid))
-        else:
-            raise PespiceError(
-                f"no object of {self.catalogue.table.name} lies where {self.weights.name} is above zero; "
-                "check the mask's axes and --origin"
-            )
+        scale = self.catalogue.weight_scale * (self._map.scale if self._map else 1.0)
+        assigned = assign(self.points(), slab, self.mesh, self.comm, weights=self._map)
+        self._sums[:] = assigned.weight * scale, assigned.squares * scale**2
+        footprint_scale = self.density * math.prod(self.mesh.cell)
         on_grid = float(parallel.total(self.comm, self._add_footprint(slab, -footprint_scale / scale)))
-        check_conserved(assigned.weight, on_grid, 1e3 * np.finfo(self.real).eps * assigned.weight)
-        return FieldScales(scale, assigned.squares * scale**2, footprint_scale)
+        check_conserved(assigned.weight, on_grid, 1e3 * np.finfo(self.real).eps * assigned.magnitude)
+        self_pairs = self._sums[1] if self.shot_noise is None else self.shot_noise * self.squared_weight
+        return FieldScales(scale, self_pairs, footprint_scale)
+
+    def _weight_sums(self) -> list[float]:
+        """Collective, unless they are known from an earlier pass."""
+        scale = self.catalogue.weight_scale
+        if not self._sums and self.seen.count and self.cuboid and not self.catalogue.piece:
+            self._sums[:] = self.seen.weight * scale, self.seen.squares * scale**2
+        if not self._sums:
+            sums = np.zeros(2)
+            for rows in self.masked(self.points()):
+                sums += rows[:, -1].sum() * scale, np.square(rows[:, -1]).sum() * scale**2
+            self._sums[:] = parallel.total(self.comm, sums).tolist()
+        return self._sums
 
     def _add_footprint(self, slab: Slab, scale: float) -> float:
         """Add `scale` times the footprint. Returns the sum of what the slab held before."""
-        assert self.mesh.scheme is not None
-        if self.cuboid:
+        if not self._map:
             x, y, z = self.mesh.profiles()
-            return _add_product(slab.flat, scale * x[slab.start : slab.stop], y, z)
-        spills = np.array(in_3d([self.mesh.scheme.spill] * self.mesh.dim, 0.0))
-        taps = np.column_stack([spills, 1 - 2 * spills, spills])
-        return _add_smoothed(slab.flat, self._map.cells, taps.astype(self.real), scale)
+            return add_product(slab.flat, scale * x[slab.start : slab.stop], y, z)
+        taps = tuple(self.real.type(share) for share in reversed(self.mesh.taps))
+        return add_smoothed(slab.flat, self._map.cells, in_3d([taps] * self.mesh.dim, (self.real.type(1),)), scale)
 
     @cached_property
-    def _map(self) -> _HeldMap:
-        """Collective. Points come in any order, so this rank's part of the map stays in memory."""
-        mesh, rank = self.mesh, self.comm.rank
-        start, stop = (int(x) for x in parallel.split(mesh.shape[0], self.comm.size)[rank : rank + 2])
-        cells = np.zeros(
-            (stop - start + 2, mesh.shape[1] + 2, mesh.shape[2] + 2),
-            np.uint8 if self.weights.compact else self.real,
-        )
-        rims = in_3d([mesh.guard + 1] * mesh.dim, 1)
-        inner = cells[:, rims[1] : -rims[1], rims[2] : -rims[2]]
-        first, planes = start - rims[0], mesh.grid[0]
-        with parallel.together(self.comm):
-            for image in (-planes, 0, planes) if mesh.periodic else (0,):
-                low, high = max(first, image), min(first + len(cells), image + planes)
-                for place, block in self.weights.blocks(low - image, high - image):
-                    target = inner[low - first :][place]
-                    target[:] = self.weights.read(block).reshape(target.shape)
-        total = float(parallel.total(self.comm, inner[1:-1].sum(dtype=np.float64)))
-        self.weights.require_weight(total)
-        if mesh.periodic:
-            cells[:, 0], cells[:, -1] = cells[:, -2], cells[:, 1]
-            cells[:, :, 0], cells[:, :, -1] = cells[:, :, -2], cells[:, :, 1]
-        return _HeldMap(cells, total, power_of_two(float(parallel.largest(self.comm, cells.max()))))
-
-    def _check_extent(self, summary: CatalogueSummary) -> None:
-        """A wrong --box raises no error if the points fit in it or are wrapped, so say when it looks wrong."""
-        assert self.catalogue.mesh is not None
-        for axis, span, side in zip("xyz", summary.high - summary.low, self.catalogue.mesh.box, strict=False):
-            if span > 1.25 * side or (span < 0.9 * side and summary.count > 1000 and self.cuboid):
-                parallel.warn_once(
-                    self.comm,
-                    f"{self.catalogue.table.name} spans {span:.5g} along {axis}, but the box is {side:g} long; "
-                    "check --box and its unit, or describe the footprint with --mask or --randoms",
-                )
-                return
+    def _map(self) -> HeldMap | None:
+        """Collective."""
+        return None if self.cuboid else HeldMap.read(self.weights, self.mesh, self.real, self.comm)
 
 
-@kernel
-def _add_product(flat: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> float:
-    """flat[i, j, k] += x[i] y[j] z[k]. The old values are summed per k, which lets the rows vectorise."""
-    before = np.zeros(len(z))
-    for i in range(len(x)):
-        for j in range(len(y)):
-            row, factor = flat[i, j * len(z) : (j + 1) * len(z)], x[i] * y[j]
-            for k in range(len(z)):
-                before[k] += row[k]
-                row[k] += factor * z[k]
-    return add_up(before)
-
-
-@kernel
-def _add_smoothed(flat: np.ndarray, cells: np.ndarray, taps: np.ndarray, scale: float) -> float:
-    """Add `cells`, convolved with three taps per axis: x into a plane, y into a row, z into the slab."""
-    ny, nz = cells.shape[1] - 2, cells.shape[2] - 2
-    before = np.zeros(nz)
-    plane, line = np.empty((ny + 2, nz + 2), flat.dtype), np.empty(nz + 2, flat.dtype)
-    for i in range(len(flat)):
-        for j in range(ny + 2):
-            _blend(cells[i, j], cells[i + 1, j], cells[i + 2, j], taps[0], plane[j])
-        for j in range(ny):
-            _blend(plane[j], plane[j + 1], plane[j + 2], taps[1], line)
-            row, smooth = flat[i, j * nz : (j + 1) * nz], plane[j, :nz]
-            _blend(line, line[1:], line[2:], taps[2], smooth)
-            for k in range(nz):
-                before[k] += row[k]
-                row[k] += scale * smooth[k]
-    return add_up(before)
-
-
-@kernel
-def _blend(left: np.ndarray, middle: np.ndarray, right: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    side, centre = taps[0], taps[1]
-    for k in range(len(out)):
-        out[k] = side * left[k] + centre * middle[k] + side * right[k]
+def _wrapped(rows: np.ndarray, box: tuple[float, ...]) -> np.ndarray:
+    """The same rows, with their positions modulo `box`."""
+    for values, side in zip(rows.T, box, strict=False):
+        values -= side * np.floor(values / side)
+        values.clip(0, below(side), out=values)
+    return rows

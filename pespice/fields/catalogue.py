@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.geometry.mesh import Mesh, Region
+from pespice.fields.columns import Columns, label, require_finite
+from pespice.fields.summary import CatalogueSummary
+from pespice.fields.tracer import power_of_two
+from pespice.geometry.mesh import Mesh, Region, below
 from pespice.geometry.sky import MAX_REDSHIFT
-from pespice.read.base import Chunk, Table
+from pespice.read.base import Table
 from pespice.runtime import parallel
 
 if TYPE_CHECKING:
@@ -22,16 +25,8 @@ CHUNK_ROWS = 2**17
 SLACK = 1e-6
 """A point this share of a side outside the box is on its face: float32 cannot hold every L exactly."""
 
-
-@dataclass
-class CatalogueSummary:
-    """What a pass over a catalogue saw. The bounds are those before any wrapping."""
-
-    count: int = 0
-    dropped: int = 0
-    weight: float = 0.0
-    low: np.ndarray = field(default_factory=lambda: np.array(np.inf))
-    high: np.ndarray = field(default_factory=lambda: np.array(-np.inf))
+PLAIN_WEIGHTS = 2.0**200
+"""Weights beyond this, or below its inverse, get a unit of their own, since their pairs would leave float64."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,8 @@ class Catalogue:
     """For redshift space: a velocity column, the axis, and the length per unit of velocity."""
     weight_scale: float = 1.0
     """Weights are divided by this, to keep them well within the range of float32."""
+    weight_unit: float = 1.0
+    """They are divided by this too, and the result's sums stay in this unit."""
     density: str | Callable[[np.ndarray], np.ndarray] | None = None
     """The mean number density n at each point: a column, or a function of the distance from the origin."""
     power: float = 0.0
@@ -61,6 +58,12 @@ class Catalogue:
     """Only points in these cells count, from the piece's own corner."""
     hole: Region | None = None
     """Points in these cells are left out."""
+    partner: Catalogue | None = None
+    """A table of the same rows in the same order, whose weights multiply these. There may then be no rows."""
+    values: str | None = None
+    """The column of a quantity v on the points. A row without a finite v is refused or dropped."""
+    value_offset: float | None = None
+    """If given, the points come with w (v − this) in place of w. The summary is still that of w."""
 
     def points(self, comm: Intracomm, summary: CatalogueSummary | None = None) -> Iterator[np.ndarray]:
         """Collective. This rank's points in chunks, each row a position and a weight, in float64.
@@ -69,16 +72,11 @@ class Catalogue:
         """
         summary = summary or CatalogueSummary()
         dim = len(self.project(*np.zeros((len(self.positions), 1)))) if self.project else len(self.positions)
-        summary.low, summary.high = np.full(dim, np.inf), np.full(dim, -np.inf)
+        summary.low, summary.high, summary.wrapped = np.full(dim, np.inf), np.full(dim, -np.inf), np.zeros(dim)
         yield from parallel.in_step(comm, self._own_points(comm, summary), np.empty((0, dim + 1)))
-        count, dropped, summary.weight = parallel.total(comm, [summary.count, summary.dropped, summary.weight])
-        summary.count, summary.dropped = int(count), int(dropped)
-        summary.low, summary.high = -parallel.largest(comm, -summary.low), parallel.largest(comm, summary.high)
-        if not summary.count:
-            rows = "no row without NaN or infinity" if dropped else "no rows"
-            raise PespiceError(f"{self.table.name} has {rows}; check that it is the right file")
-        if not summary.weight > 0:
-            raise PespiceError(f"{self.table.name}: every weight is zero; check {' × '.join(self.weights)}")
+        summary.join(comm)
+        if not self.partner:
+            self._require_weight(summary)
 
     def summary(self, comm: Intracomm) -> CatalogueSummary:
         """Collective. Read and check the whole table."""
@@ -88,81 +86,130 @@ class Catalogue:
         return summary
 
     def normalised(self, summary: CatalogueSummary) -> Catalogue:
-        """The same with a scale near the mean weight. A power of two adds no rounding."""
-        return replace(self, weight_scale=self.weight_scale * 2.0 ** round(np.log2(summary.weight / summary.count)))
+        """The same with a scale near the mean size of a weight. A power of two adds no rounding."""
+        scale = power_of_two(summary.magnitude / summary.count)
+        if 1 / PLAIN_WEIGHTS < scale < PLAIN_WEIGHTS:
+            return replace(self, weight_scale=self.weight_scale * scale)
+        return replace(self, weight_unit=self.weight_unit * scale)
 
-    def _own_points(self, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
+    def _require_weight(self, summary: CatalogueSummary) -> None:
+        name, weights = self.table.name, " × ".join(map(label, self.weights))
+        if not summary.count:
+            rows = "no row without NaN or infinity" if summary.dropped else "no rows"
+            raise PespiceError(f"{name} has {rows}; check that it is the right file")
+        if not summary.magnitude:
+            raise PespiceError(f"{name}: every weight is zero; check {weights}")
+        if not np.isfinite(summary.magnitude):
+            raise PespiceError(f"{name}: the sum of {weights} is too large for a float64; divide it by a constant")
+        if not summary.weight > 1e-12 * summary.magnitude:
+            raise PespiceError(
+                f"{name}: the weights, {weights}, have no positive sum, so they define no mean density; "
+                "for a quantity such as a velocity, use --values"
+            )
+
+    def _chunks(self, comm: Intracomm) -> Iterator[Columns]:
         names = [*self.positions, *self.weights]
-        names += [self.shift[0]] if self.shift else []
-        names += [self.density] if isinstance(self.density, str) else []
+        names += [name for name in (self.shift and self.shift[0], self.density, self.values) if isinstance(name, str)]
         names = list(dict.fromkeys(names))
         part, parts = (0, 1) if self.local else (comm.rank, comm.size)
         for chunk in self.table.chunks(names, part=part, parts=parts, rows=CHUNK_ROWS):
-            columns = _Columns(names, chunk)
-            summary.dropped += columns.require_finite(self.drop_nonfinite)
-            if len(columns):
-                yield self._select(self._rows(columns, summary))
+            yield Columns(names, chunk)
 
-    def _rows(self, columns: _Columns, summary: CatalogueSummary) -> np.ndarray:
+    def _own_points(self, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
+        sides = [self, self.partner] if self.partner else [self]
+        for chunks in zip(*(side._chunks(comm) for side in sides), strict=True):
+            summary.dropped += require_finite(chunks, self.drop_nonfinite)
+            if len(chunks[0]):
+                rows = self._rows(chunks[0], summary)
+                if self.partner:
+                    weight = self.partner._weight(chunks[1], self._positions(chunks[0]))
+                    rows[:, -1] *= self.partner._with_values(weight, chunks[1])
+                yield self._select(rows)
+
+    def _rows(self, columns: Columns, summary: CatalogueSummary) -> np.ndarray:
         positions = self._positions(columns)
         rows = np.empty((len(columns), len(positions) + 1), order="F")
-        weight = rows[:, -1] = self._weight(columns, positions)
+        weight = self._weight(columns, positions)
+        rows[:, -1] = self._with_values(weight, columns)
         for axis, values in enumerate(positions):
             low, high = float(values.min()), float(values.max())
             summary.low[axis], summary.high[axis] = min(summary.low[axis], low), max(summary.high[axis], high)
             rows[:, axis] = values
-            self._put_in_box(rows[:, axis], low, high, axis, columns)
-        summary.count += len(rows)
-        summary.weight += np.broadcast_to(weight, len(rows)).sum()
+            summary.wrapped[axis] += self._put_in_box(rows[:, axis], low, high, axis, columns)
+        summary.add_weights(weight, len(rows))
         return rows
 
-    def _positions(self, columns: _Columns) -> list[np.ndarray]:
+    def _positions(self, columns: Columns) -> list[np.ndarray]:
         positions = [columns.values[name] for name in self.positions]
         if self.project:
             columns.require(self.positions[0], -360, 720, "is no right ascension; give degrees")
             columns.require(self.positions[1], -90, 90, "is no declination; give degrees, in the order RA, Dec")
             for name in self.positions[2:]:
-                columns.require(name, -np.inf, MAX_REDSHIFT, "is no redshift; divide cz in km/s by 299792.458")
+                columns.require(
+                    name, -np.inf, MAX_REDSHIFT, "is no redshift; convert a distance, or cz in km/s, to one"
+                )
                 columns.require(name, 0, np.inf, "is a negative redshift, with no distance; cut such rows")
             positions = self.project(*positions)
         if self.shift:
             name, axis, scale = self.shift
             positions[axis] = positions[axis] + scale * columns.values[name].astype(np.float64)
-            if self.table.box:  # A snapshot's particles re-enter on the other side, however it is measured.
-                positions[axis] %= self.table.box[axis]
+            if box := self.table.metadata.box:  # A simulation's points re-enter opposite, however it is measured.
+                corner = (self.table.metadata.origin or (0.0,) * len(box))[axis]
+                positions[axis] = (positions[axis] - corner) % box[axis] + corner
         return positions
 
-    def _weight(self, columns: _Columns, positions: list[np.ndarray]) -> np.ndarray:
-        weight = np.array(1 / self.weight_scale)
-        for name in self.weights:
-            columns.require(name, 0, np.inf, "is a negative weight; set it to zero, or cut the row")
-            weight = weight * columns.values[name]
+    def _weight(self, columns: Columns, positions: list[np.ndarray]) -> np.ndarray:
+        """One per row, or a single number for all."""
+        weight = np.array(1.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for name in self.weights:
+                weight = weight * columns.values[name]
+        if (scale := self.weight_unit * self.weight_scale) != 1:
+            weight = weight / scale
         if isinstance(self.density, str):
             columns.require(self.density, 0, np.inf, "is a negative density; check the column of --nz")
-            return weight / (1 + self.power * columns.values[self.density].astype(np.float64))
-        if self.density:
-            return weight / (1 + self.power * self.density(np.linalg.norm(np.array(positions, float), axis=0)))
+            weight = weight / (1 + self.power * columns.values[self.density].astype(np.float64))
+        elif self.density:
+            weight = weight / (1 + self.power * self.density(np.linalg.norm(np.array(positions, float), axis=0)))
         return weight
 
-    def _put_in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: _Columns) -> None:
-        """Make positions along one axis count from the mesh's corner, given their bounds."""
+    def _with_values(self, weight: np.ndarray, columns: Columns) -> np.ndarray:
+        if self.values is None or self.value_offset is None:
+            return weight
+        return weight * (columns.values[self.values].astype(np.float64) - self.value_offset)
+
+    def _put_in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: Columns) -> int:
+        """Make positions along one axis count from the mesh's corner, given their bounds. Returns how many wrap."""
         if self.mesh is None:
-            return
+            return 0
         origin, side = self.mesh.origin[axis], self.mesh.box[axis]
         if origin:
             values -= origin
-        if low >= origin and high - origin <= _below(side):
-            return
-        beyond = np.flatnonzero((values < 0) | (values > _below(side)))
+        if low >= origin and high - origin <= below(side):
+            return 0
+        beyond = np.flatnonzero((values < 0) | (values > below(side)))
+        outside = beyond[abs(values[beyond] - side / 2) > side / 2 + SLACK * (side + abs(origin))]
         if self.mesh.periodic:
             values[beyond] %= side
-        elif (outside := beyond[abs(values[beyond] - side / 2) > side / 2 + SLACK * (side + abs(origin))]).size:
-            raise PespiceError(
-                f"{columns.where(int(outside[0]))}: {'xyz'[axis] if self.project else self.positions[axis]} = "
-                f"{values[outside[0]] + origin:.7g} lies outside the box [{origin:g}, {origin + side:g}]; "
-                "enlarge --box, move --origin, or pass --periodic to wrap"
-            )
-        values[beyond] = values[beyond].clip(0, _below(side))
+        elif outside.size:
+            raise self._outside(columns, int(outside[0]), axis, values[outside[0]] + origin, (origin, origin + side))
+        values[beyond] = values[beyond].clip(0, below(side))
+        return outside.size
+
+    def _outside(self, columns: Columns, row: int, axis: int, value: float, ends: tuple[float, float]) -> PespiceError:
+        name = "xyz"[axis] if self.project else label(self.positions[axis])
+        place, box = f"{columns.where(row)}: {name}", f"the box [{ends[0]:g}, {ends[1]:g}]"
+        if self.shift and self.shift[1] == axis and not self.project:
+            stored = float(columns.values[self.positions[axis]][row])
+            if ends[0] <= stored <= ends[1]:
+                return PespiceError(
+                    f"{place} = {stored:.7g} leaves {box} through its redshift-space shift, which takes it to "
+                    f"{value:.7g}; pass --periodic to wrap, or check --velocity-scale"
+                )
+            value = stored
+        return PespiceError(
+            f"{place} = {value:.7g} lies outside {box}; enlarge --box, move --origin, or pass --periodic to wrap"
+        )
 
     def _select(self, rows: np.ndarray) -> np.ndarray:
         region = self.piece or self.hole
@@ -176,47 +223,5 @@ class Catalogue:
             return rows[~inside]
         rows = rows[inside]
         corner = [cut.start * cell for cut, cell in zip(region, self.mesh.cell, strict=True)]
-        rows[:, :-1] = (rows[:, :-1] - corner).clip(0, [_below(side) for side in self.mesh.piece(region).box])
+        rows[:, :-1] = (rows[:, :-1] - corner).clip(0, [below(side) for side in self.mesh.piece(region).box])
         return rows
-
-
-def _below(side: float) -> float:
-    """The largest position in a box: far enough from its face that dividing by a cell stays inside too."""
-    return side * (1 - 1e-14)
-
-
-class _Columns:
-    """The named columns of one chunk, able to say where a bad value stands in the file."""
-
-    def __init__(self, names: list[str], chunk: Chunk) -> None:
-        self.values = {name: np.ascontiguousarray(v) for name, v in zip(names, chunk.columns, strict=True)}
-        self._chunk = chunk
-        self._kept: np.ndarray | None = None
-
-    def __len__(self) -> int:
-        return len(next(iter(self.values.values())))
-
-    def where(self, row: int) -> str:
-        return self._chunk.where(row if self._kept is None else int(self._kept[row]))
-
-    def require_finite(self, drop: bool) -> int:
-        """Refuse rows with NaN or infinity, or drop them and return their number."""
-        good = np.logical_and.reduce([np.isfinite(values) for values in self.values.values()])
-        if good.all():
-            return 0
-        if not drop:
-            row = int(good.argmin())
-            name = next(name for name, values in self.values.items() if not np.isfinite(values[row]))
-            raise PespiceError(
-                f"{self.where(row)}: {name} = {self.values[name][row]} is not a finite number; "
-                "mend the row, or pass --drop-nonfinite to leave out rows with NaN or infinity"
-            )
-        self._kept = np.flatnonzero(good)
-        self.values = {name: values[good] for name, values in self.values.items()}
-        return len(good) - len(self._kept)
-
-    def require(self, name: str, least: float, most: float, complaint: str) -> None:
-        values = self.values[name]
-        if values.min() < least or values.max() > most:
-            row = int(((values < least) | (values > most)).argmax())
-            raise PespiceError(f"{self.where(row)}: {name} = {values[row]:.7g} {complaint}")

@@ -21,8 +21,9 @@ def radial_density(
     randoms: Catalogue, summary: CatalogueSummary, objects: int, comm: Intracomm
 ) -> Callable[[np.ndarray], np.ndarray]:
     """Collective. n(r) for `objects` spread like the randoms, in a cone seen from the origin."""
-    nearest = np.linalg.norm(np.clip(0, summary.low, summary.high))
-    farthest = np.linalg.norm(np.maximum(abs(summary.low), abs(summary.high)))
+    low, high = _weighted_bounds(randoms, comm) if summary.weightless else (summary.low, summary.high)
+    nearest = np.linalg.norm(np.clip(0, low, high))
+    farthest = np.linalg.norm(np.maximum(abs(low), abs(high)))
     fine = np.linspace(nearest, farthest * (1 + 1e-9), 2**12 + 1)
     radial, sky = np.zeros(len(fine) - 1), np.zeros(SKY_PIXELS)
     for rows in randoms.points(comm):
@@ -31,18 +32,28 @@ def radial_density(
         radial += np.histogram(r, len(radial), (fine[0], fine[-1]), weights=weight)[0]
         angles = np.arctan2(y, x) / np.pi, z / np.maximum(r, np.finfo(float).tiny)
         pixel = [np.minimum((a + 1) / 2 * n, n - 1).astype(int) for a, n in zip(angles, SKY_PIXELS, strict=True)]
-        np.add.at(sky, tuple(pixel), (weight > 0).astype(float))
+        np.add.at(sky, tuple(pixel), (weight != 0).astype(float))
     radial, sky = parallel.total(comm, radial), parallel.total(comm, sky)
 
     # Bins span the randoms' own range, so that the first and the last are full.
     used = np.flatnonzero(radial)
-    bins = int(np.clip(summary.count ** (1 / 3), 1, 100))
+    bins = int(np.clip((summary.count - summary.weightless) ** (1 / 3), 1, 100))
     cuts = np.unique(np.linspace(used[0], used[-1] + 1, bins + 1).astype(int))
     edges = fine[cuts]
-    share = np.add.reduceat(radial, cuts[:-1]) / radial.sum()
+    share = np.add.reduceat(radial, cuts[:-1]).clip(0) / radial.sum()
     density = objects * share / (_solid_angle(sky) * np.diff(edges**3) / 3)
     centres = 0.75 * np.diff(edges**4) / np.diff(edges**3)
     return lambda r: np.interp(r, centres, density)
+
+
+def _weighted_bounds(catalogue: Catalogue, comm: Intracomm) -> tuple[np.ndarray, np.ndarray]:
+    """Collective. The low and the high corner of the points whose weight is not zero."""
+    ends = np.full((2, 3), -np.inf)
+    for rows in catalogue.points(comm):
+        kept = rows[rows[:, -1] != 0, :-1]
+        ends = np.maximum(ends, [(sign * kept).max(axis=0, initial=-np.inf) for sign in (-1, 1)])
+    ends = parallel.largest(comm, ends)
+    return -ends[0], ends[1]
 
 
 def _solid_angle(counts: np.ndarray) -> float:

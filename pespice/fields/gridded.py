@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ import numpy as np
 from pespice.errors import PespiceError
 from pespice.fields.maps import WeightMap, read_values
 from pespice.fields.tracer import FieldScales, Tracer, phases, power_of_two
-from pespice.geometry.mesh import Mesh, Region, coarse_factors, coarse_shape
+from pespice.geometry.mesh import Mesh, Region, coarse_factors, coarse_shape, in_3d
 from pespice.read.base import Grid
 from pespice.runtime import parallel
 
@@ -61,8 +62,9 @@ class Mapped(Tracer):
         return coarse
 
     def _own_blocks(self) -> Iterator[tuple[slice, Region]]:
-        """This rank's share of the map. Without guard cells, it is the rank's slab."""
-        start, stop = parallel.split(self.mesh.grid[0], self.comm.size)[self.comm.rank : self.comm.rank + 2]
+        """The part of the map that lies on this rank's slab."""
+        bounds = parallel.split(self.mesh.shape[0], self.comm.size)[self.comm.rank : self.comm.rank + 2]
+        start, stop = (bounds - self.mesh.guard).clip(0, self.mesh.grid[0])
         return self.weights.blocks(int(start), int(stop))
 
 
@@ -89,13 +91,22 @@ class GridField(Mapped):
         return replace(self, mesh=mesh, weights=weights, known_mean=self._summary.mean)
 
     def facts(self) -> dict[str, float]:
-        return {"mean": self._summary.mean}
+        return {"mean": self._summary.mean, "shot_noise": self.shot_noise}
+
+    @property
+    def squared_weight(self) -> float:
+        squares = 0.0
+        with parallel.together(self.comm):
+            for _, block in self._own_blocks():
+                squares += np.square(self.weights.read(block), dtype=np.float64).sum()
+        return float(parallel.total(self.comm, squares)) / math.prod(self.mesh.cell)
 
     def footprint(self, slab: Slab) -> FieldScales:
         scale = self._summary.weight_scale
         with parallel.together(self.comm):
             for place, block in self._own_blocks():
-                slab.field[place] = (self.weights.read(block) / scale).reshape(slab.field[place].shape)
+                cells = self._inner(slab)[place]
+                cells[:] = (self.weights.read(block) / scale).reshape(cells.shape)
         return FieldScales(scale)
 
     def fluctuation(self, slab: Slab) -> FieldScales:
@@ -109,10 +120,16 @@ class GridField(Mapped):
                 values -= summary.mean
                 values *= w
                 values /= scale
-                slab.field[place] = values.reshape(slab.field[place].shape)
+                cells = self._inner(slab)[place]
+                cells[:] = values.reshape(cells.shape)
                 squares += np.square(w, dtype=np.float64).sum() if self.shot_noise else 0.0
         self_pairs = self.shot_noise / np.prod(self.mesh.cell) * parallel.total(self.comm, squares)
         return FieldScales(scale / summary.mean if self.is_density else scale, float(self_pairs))
+
+    def _inner(self, slab: Slab) -> np.ndarray:
+        """A slab without the guard cells, which a mesh has if a catalogue shares it."""
+        (x, y, z), (_, ny, nz) = in_3d([self.mesh.guard] * self.mesh.dim, 0), self.mesh.shape
+        return slab.field[max(0, x - slab.start) :, y : ny - y, z : nz - z]
 
     @cached_property
     def _summary(self) -> _Summary:

@@ -9,10 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.fields.tracer import power_of_two
 from pespice.geometry.mesh import Region
 from pespice.read.base import Grid
 
 BLOCK_CELLS = 2**19
+
+PLAIN_MAPS = 2.0**110
+"""A map beyond this, or below its inverse, gets a unit of its own, since float32 could not hold it."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,8 @@ class WeightMap:
     mask: Grid | None = None
     weights: Grid | None = None
     hole: Region | None = None
+    unit: float = 1.0
+    """w is divided by this, and the result's sums stay in this unit."""
 
     @property
     def uniform(self) -> bool:
@@ -42,6 +48,14 @@ class WeightMap:
     def piece(self, region: Region) -> WeightMap:
         return replace(self, region=region)
 
+    def normalised(self) -> WeightMap:
+        """The same, with a unit if the first cells that have any weight call for one."""
+        if any(grid and grid.dtype.kind == "f" for grid in (self.mask, self.weights)):
+            for _, block in self.blocks(0, self.region[0].stop - self.region[0].start):
+                if peak := float(self.read(block).max()):
+                    return self if 1 / PLAIN_MAPS < peak < PLAIN_MAPS else replace(self, unit=power_of_two(peak))
+        return self
+
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Region]]:
         """Split planes of the region into small blocks: their place counted from `start`, and their cells."""
         across = math.prod(cut.stop - cut.start for cut in self.region[1:])
@@ -53,12 +67,14 @@ class WeightMap:
 
     def read(self, block: Region) -> np.ndarray:
         """w in the cells `block`. Do not write to it."""
-        w = np.broadcast_to(np.uint8(1), [cut.stop - cut.start for cut in block])
+        w: np.ndarray = np.broadcast_to(np.uint8(1), [cut.stop - cut.start for cut in block])
         if self.mask:
             w = _checked_weights(self.mask, self.mask.read(block), block)
         if self.weights:
             values = np.where(w != 0, self.weights.read(block), 0).astype(np.float64)
             w = w * _checked_weights(self.weights, values, block)
+        if self.unit != 1:
+            w = w.astype(np.float64) / self.unit
         if self.hole:
             w = w.copy()
             pairs = zip(self.hole, block, strict=True)

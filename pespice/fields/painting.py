@@ -4,31 +4,40 @@ import numpy as np
 
 from pespice.runtime.jit import kernel
 
-Axis = tuple[int, int, tuple[int, ...]]
-"""The cells with their guards, the guard cells at each end, and a tuple as long as the scheme's order.
+Axis = tuple[int, int, tuple[int, ...], float, int]
+"""The cells with their guards, the guard cells at each end, a tuple as long as the scheme's order, and a fraction
+and a whole number which add up to the box's corner on the grid. Positions plus the fraction stay above zero.
 
 The length of a tuple is part of its type, so numba compiles each order with its loops unrolled.
 """
 
+LOWEST = -2
+"""No point reaches a cell below this, before wrapping."""
+
 
 @kernel
-def _stencil(position: float, axis: Axis) -> tuple[int, tuple[float, float, float]]:
+def _stencil(position: float, axis: Axis) -> tuple[int, tuple[float, float, float, float]]:
     """The first cell that a point reaches, before wrapping, and its shares from there on."""
-    cells, guard, order = axis
-    if len(order) == 2:
-        first = int(position + 0.5) - 1
-        d = position - 0.5 - first
-        return first + guard, (1 - d, d, 0.0)
+    cells, _, order, shift, corner = axis
+    if len(order) == 1:  # A map's one middle cell takes any position.
+        return int(position + shift) + corner if cells > 1 else 0, (1.0, 0.0, 0.0, 0.0)
     if len(order) == 3:
-        d = position - int(position) - 0.5
-        return int(position) - 1 + guard, (0.5 * (0.5 - d) * (0.5 - d), 0.75 - d * d, 0.5 * (0.5 + d) * (0.5 + d))
-    return min(int(position), cells - 1), (1.0, 0.0, 0.0)  # A map's one middle cell takes any position.
+        nearest = int(position + shift)
+        d = position + (shift - 0.5) - nearest
+        return nearest - 1 + corner, (0.5 * (0.5 - d) * (0.5 - d), 0.75 - d * d, 0.5 * (0.5 + d) * (0.5 + d), 0.0)
+    above = int(position + (shift + 0.5))
+    d = position + (shift + 0.5) - above
+    e = 1 - d
+    if len(order) == 2:
+        return above - 1 + corner, (e, d, 0.0, 0.0)
+    low, high = e * e * e * (1 / 6), d * d * d * (1 / 6)
+    return above - 2 + corner, (low, 2 / 3 - d * d + 3 * high, 2 / 3 - e * e + 3 * low, high)
 
 
 @kernel
 def _wrap(index: int, cells: int) -> int:
     """Guard cells keep every index in range unless the box is periodic, so both cases share this."""
-    return index + cells if index < 0 else index - cells if index >= cells else index
+    return index if 0 <= index < cells else index % cells
 
 
 @kernel
@@ -41,16 +50,16 @@ def _within(first: int, axis: Axis, cells: int) -> bool:
 def route(columns: np.ndarray, cell: tuple, x: Axis, routes: np.ndarray, counts: np.ndarray, out: np.ndarray) -> None:
     """Turn points in lengths, given as columns, into rows of `out`: one for each rank that a point reaches.
 
-    A point's key is the first plane that it reaches, plus one. `routes` are the rows (rank, key) that belong
+    A point's key is the first plane that it reaches, from LOWEST. `routes` are the rows (rank, key) that belong
     together, and `out` follows their order. Fills `counts`.
     """
     keys = np.empty(columns.shape[1], np.uint32)
-    found = np.zeros(x[0] + 2, np.int64)
+    found = np.zeros(x[0] + 1 - LOWEST, np.int64)
     for point in range(len(keys)):
-        keys[point] = _stencil(columns[0, point] / cell[0], x)[0] + 1
+        keys[point] = _stencil(columns[0, point] / cell[0], x)[0] - LOWEST
     for key in keys:
         found[key] += 1
-    ends, copies, total = np.empty((3, len(found)), np.uint64), np.zeros(len(found), np.int64), 0
+    ends, copies, total = np.empty((len(x[2]), len(found)), np.uint64), np.zeros(len(found), np.int64), 0
     for n in range(len(routes)):
         rank, key = routes[n, 0], routes[n, 1]
         ends[copies[key], key] = total
@@ -70,13 +79,13 @@ def route(columns: np.ndarray, cell: tuple, x: Axis, routes: np.ndarray, counts:
 
 
 @kernel
-def weigh(rows: np.ndarray, weights: np.ndarray, start: int, x: Axis, y: Axis, z: Axis) -> None:
-    """Multiply each point's weight by that of the cell which it lies in."""
+def weigh(rows: np.ndarray, weights: np.ndarray, start: int, rims: tuple, x: Axis, y: Axis, z: Axis) -> None:
+    """Multiply each point's weight by that of the cell which it lies in. `weights` is a slab with `rims` around."""
     for row in rows:
-        i = int(row[0]) + x[1] - start + 1
+        i = int(row[0]) + x[1] - start + rims[0]
         if not 0 <= i < len(weights):  # The point lies across a periodic face.
             i %= x[0]
-        row[-1] *= weights[i, min(int(row[1]), y[0] - 1) + y[1] + 1, int(row[-2]) + z[1] + 1]
+        row[-1] *= weights[i, min(int(row[1]), y[0] - 1) + y[1] + rims[1], int(row[-2]) + z[1] + rims[2]]
 
 
 @kernel

@@ -2,15 +2,31 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
-from pespice.errors import PespiceError
+import numpy as np
+
 from pespice.fields.catalogue import Catalogue
-from pespice.fields.tracer import Tracer
+from pespice.fields.tracer import FieldScales, Tracer
+from pespice.read import common_rows
 from pespice.runtime import parallel
 
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
+
+def dd_self_pairs(tracers: Sequence[Tracer], scales: Sequence[FieldScales]) -> float:
+    """Collective. The Σ w₁ w₂ to take off the correlation of one or two tracers' fluctuations, given their scales."""
+    if len(tracers) == 1:
+        return scales[0].self_pairs
+    shared = shared_objects(*tracers)
+    if all(tracer.subtracts_footprint for tracer in tracers):
+        shared += scales[0].footprint_scale * scales[1].footprint_scale * shared_randoms(*tracers)
+    return shared
+
+
+def rr_self_pairs(tracers: Sequence[Tracer], scales: Sequence[FieldScales]) -> float:
+    """Collective. The same for the correlation of their footprints."""
+    return scales[0].self_pairs if len(tracers) == 1 else shared_randoms(*tracers)
 
 
 def shared_randoms(first: Tracer, second: Tracer) -> float:
@@ -18,36 +34,46 @@ def shared_randoms(first: Tracer, second: Tracer) -> float:
     if first.random_share is None or second.random_share is None:
         return 0.0
     (one, first_factor), (two, second_factor) = first.random_share, second.random_share
-    return _shared(one, two, first.comm) * first_factor * second_factor
+    return _shared(one, two, first, second) * first_factor * second_factor
 
 
 def shared_objects(first: Tracer, second: Tracer) -> float:
-    """Collective. Σ w₁ w₂ over the objects, if both tracers are one catalogue with different weights."""
+    """Collective. Σ w₁ w₂ over the objects that both tracers hold, with the weights of both masks."""
     one, two = first.objects, second.objects
-    if one is None or two is None or not _same_points(one, two):
+    if one is None or two is None:
         return 0.0
-    if not all(tracer.cuboid or tracer.random_share for tracer in (first, second)):
-        raise PespiceError(
-            f"{one.table.name} is on both sides of --cross, and its self-pairs cannot be removed under a mask "
-            "or a jackknife of the box; describe the footprint by --randoms"
-        )
-    return _shared(one, two, first.comm) * one.weight_scale * two.weight_scale
+    return _shared(one, two, first, second) * one.weight_scale * two.weight_scale
 
 
-def _same_points(first: Catalogue, second: Catalogue) -> bool:
-    return first.table is second.table and first.positions == second.positions
+def tracer_facts(tracers: Sequence[Tracer]) -> dict[str, float]:
+    """Collective. The facts of a run's one or two tracers. The second's names start with `cross_`.
+
+    In a cross-correlation, `shot_noise` is the white power that is taken off for the objects that both hold.
+    """
+    facts = tracers[0].facts()
+    if len(tracers) == 1:
+        return facts
+    first, second = tracers
+    facts |= {f"cross_{name}": value for name, value in second.facts().items() if name != "shot_noise"}
+    shared = shared_objects(first, second)
+    overlap = shared and _overlap(first, second)
+    return facts | {"shot_noise": shared / overlap if overlap else 0.0}
 
 
-def _shared(first: Catalogue, second: Catalogue, comm: Intracomm) -> float:
-    """Σ w₁ w₂, in the catalogues' units, if both are the same points."""
-    if not _same_points(first, second):
+def _overlap(first: Tracer, second: Tracer) -> float:
+    """Collective. ∫W₁W₂ dV: exact for equal footprints, and otherwise as their coarse blocks have it."""
+    overlap = math.sqrt(first.squared_weight) * math.sqrt(second.squared_weight)
+    if first.cuboid and second.cuboid:
+        return overlap
+    one, two = (tracer.coarse_weight().ravel() for tracer in (first, second))
+    return float(overlap * (one @ two) / np.linalg.norm(one) / np.linalg.norm(two))
+
+
+def _shared(one: Catalogue, two: Catalogue, first: Tracer, second: Tracer) -> float:
+    """Collective. Σ w₁ w₂ over the common rows of two tracers' catalogues, in their `weight_scale`s."""
+    common = common_rows(one.table, two.table)
+    if common is None or (one.positions, one.shift) != (two.positions, two.shift):
         return 0.0
-    product, matched = 0.0, True
-    for one, two in zip(first.points(comm), second.points(comm), strict=True):
-        matched &= len(one) == len(two)
-        product += one[:, -1] @ two[:, -1] if matched else 0.0
-    if parallel.total(comm, not matched):
-        raise PespiceError(
-            f"{first.table.name} serves both sides of --cross, which drop different rows of it; mend those rows"
-        )
-    return float(parallel.total(comm, product))
+    both = replace(one, table=common[0], partner=replace(two, table=common[1]))
+    points = second.masked(first.masked(both.points(first.comm)))
+    return float(parallel.total(first.comm, sum(rows[:, -1].sum() for rows in points)))

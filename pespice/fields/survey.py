@@ -3,40 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields.assign import assign, check_conserved
-from pespice.fields.catalogue import Catalogue, CatalogueSummary
+from pespice.fields.catalogue import Catalogue
+from pespice.fields.coarse import CoarseCounts
 from pespice.fields.tracer import FieldScales, Tracer, phases
-from pespice.geometry.mesh import Mesh, Region, coarse_factors, coarse_shape
+from pespice.geometry.mesh import Mesh, Region
 from pespice.runtime import parallel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from pespice.lags.slab import Slab
-
-STRAY_SHARE = 0.02
-"""Warn if more than this share of the objects lie where there are no randoms."""
-
-LEAST_FILLING = 0.1
-"""Warn below this `Survey.filling`."""
-
-
-@dataclass(frozen=True)
-class CoarseCounts:
-    """One pass over a catalogue on its mesh."""
-
-    summary: CatalogueSummary
-    weight: float
-    """Σw outside the hole, in the catalogue's `weight_scale`."""
-    squares: float
-    coarse_count: np.ndarray
-    coarse_weight: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -49,12 +31,14 @@ class Survey(Tracer):
     randoms: Catalogue
     data_counts: CoarseCounts
     random_counts: CoarseCounts
+    noise_share: float = 1.0
+    """The share of the objects' self-pairs that is taken off. The randoms' always come off whole."""
 
     @classmethod
     def of(cls, data: Catalogue, randoms: Catalogue, mesh: Mesh, comm: Intracomm) -> Self:
         """Collective. Reads both catalogues once."""
         data, randoms = replace(data, mesh=mesh), replace(randoms, mesh=mesh)
-        return cls(mesh, comm, data, randoms, _count(data, mesh, comm), _count(randoms, mesh, comm))
+        return cls(mesh, comm, data, randoms, CoarseCounts.of(data, comm), CoarseCounts.of(randoms, comm))
 
     @property
     def cuboid(self) -> bool:
@@ -76,11 +60,25 @@ class Survey(Tracer):
     def without(self, region: Region) -> Self:
         data, randoms = replace(self.data, hole=region), replace(self.randoms, hole=region)
         rest = self.of(data, randoms, self.mesh, self.comm)
-        if not rest.alpha > 0:
-            raise PespiceError(
-                f"all of {data.table.name} lies in one jackknife region; check that the randoms belong to it"
-            )
-        return rest
+        for catalogue, counts in ((data, rest.data_counts), (randoms, rest.random_counts)):
+            if not counts.weight > 0:
+                raise PespiceError(
+                    f"all the weight of {catalogue.table.name} lies in one jackknife region; check that objects and "
+                    "randoms belong together, or use more regions"
+                )
+        return replace(rest, noise_share=self.noise_share)
+
+    def with_shot_noise(self, power: float) -> Self:
+        """The same, with the objects' self-pairs scaled so that they take a white `power` off P(k)."""
+        return replace(self, noise_share=power / self.poisson_noise)
+
+    @property
+    def squared_weight(self) -> float:
+        return (self.alpha * self.data.weight_scale) ** 2 * self.random_counts.squared_density
+
+    @property
+    def poisson_noise(self) -> float:
+        return self.data_counts.squares * self.data.weight_scale**2 / self.squared_weight
 
     def facts(self) -> dict[str, float]:
         data, randoms = self.data_counts.summary, self.random_counts.summary
@@ -88,10 +86,12 @@ class Survey(Tracer):
             "objects": data.count,
             "random_objects": randoms.count,
             "dropped_rows": data.dropped + randoms.dropped,
+            "shot_noise": self.noise_share * self.poisson_noise,
+            "poisson_noise": self.poisson_noise,
         }
 
     def coarse_weight(self) -> np.ndarray:
-        return self.random_counts.coarse_weight
+        return self.random_counts.coarse_weight.clip(0)
 
     def fingerprint(self) -> np.ndarray:
         phased = np.zeros(1, complex)
@@ -104,51 +104,17 @@ class Survey(Tracer):
 
     def footprint(self, slab: Slab) -> FieldScales:
         assigned = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
-        self._check(slab, assigned.weight, assigned.weight)
+        self._check(slab, assigned.weight, assigned.magnitude)
         return FieldScales(1 / assigned.weight, assigned.squares / assigned.weight**2)
 
     def fluctuation(self, slab: Slab) -> FieldScales:
         data = assign(self.data.points(self.comm), slab, self.mesh, self.comm)
         randoms = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm, scale=-self.alpha)
-        self._check(slab, 0.0, data.weight)
+        self._check(slab, 0.0, max(data.magnitude, randoms.magnitude))
         scale = self.data.weight_scale
-        return FieldScales(scale, (data.squares + randoms.squares) * scale**2, data.weight * scale)
+        self_pairs = self.noise_share * data.squares + randoms.squares
+        return FieldScales(scale, self_pairs * scale**2, data.weight * scale)
 
     def _check(self, slab: Slab, expected: float, size: float) -> None:
         on_grid = float(parallel.total(self.comm, slab.planes.sum(dtype=np.float64)))
         check_conserved(expected, on_grid, 1e3 * np.finfo(slab.flat.dtype).eps * size)
-
-    @cached_property
-    def stray_share(self) -> float:
-        """The share of objects in blocks without randoms, for blocks so large that chance leaves none empty."""
-        data, randoms = self.data_counts.coarse_count, self.random_counts.coarse_count
-        while (randoms**2).sum() < 20 * randoms.sum() and randoms.size > 1:
-            for axis in range(randoms.ndim):
-                starts = np.arange(0, randoms.shape[axis], 2)
-                data, randoms = np.add.reduceat(data, starts, axis), np.add.reduceat(randoms, starts, axis)
-        return float(data[randoms == 0].sum() / data.sum())
-
-    @property
-    def filling(self) -> float:
-        """ρ √N, for N randoms with ρ of them in a cell.
-
-        RR at a short lag is N ρ. The self-pairs that are taken off it are right only to about 0.1 √N, since each
-        point's share depends on where in its cell it lies.
-        """
-        counts = self.random_counts.coarse_count.astype(np.float64)
-        per_cell = ((counts**2).sum() / counts.sum() - 1) / coarse_factors(self.mesh).prod()
-        return float(per_cell * np.sqrt(counts.sum()))
-
-
-def _count(catalogue: Catalogue, mesh: Mesh, comm: Intracomm) -> CoarseCounts:
-    summary, shape, squares = CatalogueSummary(), coarse_shape(mesh), 0.0
-    count, weight = np.zeros(shape, np.float32), np.zeros(shape)
-    for rows in catalogue.points(comm, summary):
-        blocks = (rows[:, :-1] / mesh.cell).astype(np.int64) // coarse_factors(mesh)
-        index = np.ravel_multi_index(tuple(blocks.T), shape)
-        np.add.at(count.reshape(-1), index, (rows[:, -1] > 0).astype(np.float32))
-        np.add.at(weight.reshape(-1), index, rows[:, -1])
-        squares += rows[:, -1] @ rows[:, -1]
-    weight = parallel.total(comm, weight)
-    squares = float(parallel.total(comm, squares))
-    return CoarseCounts(summary, float(weight.sum()), squares, parallel.total(comm, count).astype(np.float32), weight)

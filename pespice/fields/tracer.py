@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
@@ -25,7 +27,7 @@ class FieldScales:
     scale: float = 1.0
     """The field is this times the slab."""
     self_pairs: float = 0.0
-    """Σw² over the points in the field: what they add to its correlation by pairing with themselves."""
+    """What to take off the field's correlation as self-pairs: Σw² over its points, unless --shot-noise sets it."""
     footprint_scale: float = 1.0
     """For a fluctuation: the W that belongs to it is this times the footprint. In a box, the mean weight per cell."""
 
@@ -39,6 +41,9 @@ class Tracer(ABC):
     mesh: Mesh
     comm: Intracomm
 
+    subtracts_footprint: ClassVar[bool] = True
+    """Whether a mean times W is taken off F. If not, ξ has no integral constraint."""
+
     @property
     def objects(self) -> Catalogue | None:
         """The points, unless the input came as a grid."""
@@ -48,6 +53,11 @@ class Tracer(ABC):
     def random_share(self) -> tuple[Catalogue, float] | None:
         """The randoms, if they make the footprint, and the factor that takes their weights to the footprint's."""
         return None
+
+    @property
+    def window_order(self) -> int:
+        """The order of the assignment that smooths this input: 2 for CIC, and 0 for a grid, which is not assigned."""
+        return self.mesh.scheme.order if self.mesh.scheme and self.objects else 0
 
     @property
     @abstractmethod
@@ -78,14 +88,41 @@ class Tracer(ABC):
         """A block of a cuboid alone, with the whole's mean."""
         raise NotImplementedError("only a cuboid is cut into pieces")
 
+    def folded(self, factor: int) -> Tracer:
+        """The points of a whole periodic box, laid on top of one another in a box `factor` times smaller.
+
+        Its modes are every `factor`-th of the whole's. Its P(k), shot noise and small-scale ξ are the whole's
+        divided by `factor` to the power of the dimension.
+        """
+        raise NotImplementedError("only the points of a periodic box without a mask are folded")
+
+    def shifted(self) -> Self:
+        """The same input on the second grid of an interlaced mesh. What has been read of it is not read again."""
+        twin = copy(self)
+        vars(twin)["mesh"] = self.mesh.shifted()
+        return twin
+
+    def masked(self, points: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """A stream of points with their weights times this input's mask and weight map. They may change ranks."""
+        return points
+
+    @property
+    @abstractmethod
+    def squared_weight(self) -> float:
+        """∫W² dV, for W per volume. Self-pairs of Σw² are a white power of Σw² over this."""
+
+    @abstractmethod
     def facts(self) -> dict[str, float]:
-        """Numbers for the result's attributes. They are known once `fluctuation` has run."""
-        return {}
+        """Numbers for the result's attributes. Unless `fluctuation` has run, they cost a pass over the input.
+
+        `shot_noise` is the white power that an autocorrelation takes off. For points, `poisson_noise` is that of
+        their self-pairs. Both are in the unit of P(k), and neither counts the randoms' own.
+        """
 
 
 def power_of_two(size: float) -> float:
     """A scale near `size`. Dividing by it adds no rounding."""
-    return 2.0 ** round(math.log2(size)) if size > 0 else 1.0
+    return 2.0 ** min(1023, round(math.log2(size))) if size > 0 else 1.0
 
 
 def phases(axis: int, cells: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ class Geometry(Group):
 
     TITLE = "geometry"
     ALTERNATIVES: ClassVar[Rules] = (("grid", "cell"),)
-    EXCLUSIVE: ClassVar[Rules] = (("angular", "length_unit"),)
+    EXCLUSIVE: ClassVar[Rules] = (("angular", "length_unit"), ("interlace", "field"))
 
     box: tuple[float, ...] | None = option(
         LENGTHS, "L[,L[,L]]", "sides of the box (default: from a header, or from the randoms)")
@@ -27,6 +27,7 @@ class Geometry(Group):
     periodic: bool = flag("wrap around the box instead of correcting for its edges")
     angular: bool = flag("2D, with lengths in degrees: gives w(θ), and C_ℓ in bands of ℓ")
     length_unit: str | None = option(v.text, "UNIT", "name of the input's unit, such as Mpc/h")
-    assignment: str | None = choice("ngp|cic|tsc", "how points are put on the grid (default: cic)")
+    assignment: str | None = choice("ngp|cic|tsc|pcs", "how points are put on the grid (default: cic)")
+    interlace: bool = flag("also assign points to a grid half a cell away, which takes P(k) up to near Nyquist")
     precision: str = choice("single|double", "of the grids; sums are always double", "single")
 # fmt: on

@@ -9,12 +9,14 @@ import numpy as np
 
 from pespice import read
 from pespice.errors import PespiceError
+from pespice.fields.box_check import BoxCheck
 from pespice.fields.boxed import BoxedCatalogue
 from pespice.fields.catalogue import Catalogue, CatalogueSummary
+from pespice.fields.coarse import LEAST_FILLING, stray_share
 from pespice.fields.density import radial_density
 from pespice.fields.gridded import GridField
 from pespice.fields.maps import WeightMap
-from pespice.fields.survey import LEAST_FILLING, STRAY_SHARE, Survey
+from pespice.fields.survey import Survey
 from pespice.fields.tracer import Tracer
 from pespice.options import Options
 from pespice.plan.inputs import Input
@@ -27,35 +29,46 @@ if TYPE_CHECKING:
 
 def make_tracers(plan: Plan, comm: Intracomm) -> list[Tracer]:
     """Collective."""
-    return [_tracer(item, summaries, plan, comm) for item, summaries in zip(plan.inputs, plan.summaries, strict=True)]
+    check = BoxCheck(comm)
+    return [
+        _survey(item, summaries, plan, comm) if item.randoms else _in_box(item, plan, check, comm)
+        for item, summaries in zip(plan.inputs, plan.summaries, strict=True)
+    ]
 
 
-def _tracer(item: Input, summaries: list[CatalogueSummary], plan: Plan, comm: Intracomm) -> Tracer:
+def _survey(item: Input, summaries: list[CatalogueSummary], plan: Plan, comm: Intracomm) -> Survey:
+    data, randoms = _weighted(item, summaries, plan.options, comm)
+    survey = Survey.of(data, randoms, plan.mesh, comm)
+    if share := stray_share(survey.data_counts, survey.random_counts):
+        parallel.warn_once(
+            comm,
+            f"{share:.0%} of {data.table.name} lies where {randoms.table.name} has no randoms, beyond what chance "
+            "allows; check that both have the same footprint, cuts and coordinates",
+        )
+    if survey.random_counts.filling < LEAST_FILLING:
+        parallel.warn_once(
+            comm,
+            f"{randoms.table.name} is too sparse for these cells, so RR is noise at the shortest lags, which "
+            "spoils P(k); use more randoms or larger cells",
+        )
+    return survey if plan.options.shot_noise is None else survey.with_shot_noise(plan.options.shot_noise)
+
+
+def _in_box(item: Input, plan: Plan, check: BoxCheck, comm: Intracomm) -> Tracer:
     options, mesh = plan.options, plan.mesh
-    if item.randoms:
-        data, randoms = _weighted(item, summaries, options, comm)
-        survey = Survey.of(data, randoms, mesh, comm)
-        if survey.stray_share > STRAY_SHARE:
-            parallel.warn_once(
-                comm,
-                f"{survey.stray_share:.0%} of {data.table.name} lies where {randoms.table.name} has no randoms; "
-                "check that both have the same footprint, cuts and coordinates",
-            )
-        if survey.filling < LEAST_FILLING:
-            parallel.warn_once(
-                comm,
-                f"{randoms.table.name} is too sparse for these cells, so RR is noise at the shortest lags, which "
-                "spoils P(k); use more randoms or larger cells",
-            )
-        return survey
     weights = WeightMap(tuple(slice(0, cells) for cells in mesh.grid), item.mask, item.weight_map)
+    if not weights.uniform:
+        weights = replace(weights, unit=parallel.on_root(comm, lambda: weights.normalised().unit))
+    if item.grids:
+        check.add_grid(item.grids[0].name, mesh)
     if item.grid:
         is_density = options.field == "density"
         return GridField(mesh, comm, weights, item.grid, is_density, options.mean_density, options.shot_noise or 0.0)
     catalogue = replace(item.catalogues[0], mesh=mesh)
     if catalogue.weights:
         catalogue = catalogue.normalised(catalogue.summary(comm))
-    return BoxedCatalogue(mesh, comm, weights, catalogue, options.mean_density, plan.layout.real)
+    density = options.mean_density and options.mean_density / catalogue.weight_unit
+    return BoxedCatalogue(mesh, comm, weights, catalogue, density, plan.layout.real, options.shot_noise, check)
 
 
 def _weighted(item: Input, summaries: list[CatalogueSummary], options: Options, comm: Intracomm) -> list[Catalogue]:
@@ -64,9 +77,11 @@ def _weighted(item: Input, summaries: list[CatalogueSummary], options: Options, 
     power = options.fkp or 4 * np.pi * (options.j3 or 0)
     if not power:
         return catalogues
+    if all(catalogue.density for catalogue in catalogues):
+        return [replace(catalogue, power=power) for catalogue in catalogues]
     if options.nz:
         return [replace(c, power=power, density=read.find_column(c.table, options.nz)) for c in catalogues]
     if len(summaries[1].low) != 3:
         raise PespiceError("n(z) is estimated in 3D only; give a column of densities with --nz")
-    density = radial_density(catalogues[1], summaries[1], summaries[0].count, comm)
+    density = radial_density(catalogues[1], summaries[1], summaries[0].count - summaries[0].weightless, comm)
     return [replace(catalogue, power=power, density=density) for catalogue in catalogues]

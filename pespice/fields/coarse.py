@@ -1,0 +1,112 @@
+"""A survey's catalogues counted in coarse blocks, and what those counts tell of its footprint."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice.fields.catalogue import Catalogue, CatalogueSummary
+from pespice.geometry.mesh import Mesh, coarse_factors, coarse_shape
+from pespice.runtime import parallel
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+STRAY_SHARE = 0.02
+"""Objects without randoms are reported if they exceed what chance allows by this share of all."""
+
+LEAST_FILLING = 0.1
+"""Warn below this `CoarseCounts.filling` of the randoms."""
+
+ENOUGH_PAIRS = 10**5
+"""Blocks are joined until this many pairs of points share one, or ten for each point."""
+
+
+@dataclass(frozen=True)
+class CoarseCounts:
+    """One pass over a catalogue on its mesh. Every rank holds it all."""
+
+    mesh: Mesh
+    summary: CatalogueSummary
+    weight: float
+    """Σw outside the hole, in the catalogue's `weight_scale`."""
+    squares: float
+    coarse_count: np.ndarray
+    """Of the points whose weight is not zero."""
+    coarse_weight: np.ndarray
+
+    @classmethod
+    def of(cls, catalogue: Catalogue, comm: Intracomm) -> CoarseCounts:
+        """Collective."""
+        mesh = catalogue.mesh
+        assert mesh is not None
+        summary, shape, squares = CatalogueSummary(), coarse_shape(mesh), 0.0
+        count, weight = np.zeros(shape, np.float32), np.zeros(shape)
+        for rows in catalogue.points(comm, summary):
+            blocks = (rows[:, :-1] / mesh.cell).astype(np.int64) // coarse_factors(mesh)
+            index = np.ravel_multi_index(tuple(blocks.T), shape)
+            np.add.at(count.reshape(-1), index, (rows[:, -1] != 0).astype(np.float32))
+            np.add.at(weight.reshape(-1), index, rows[:, -1])
+            squares += rows[:, -1] @ rows[:, -1]
+        weight, count = parallel.total(comm, weight), parallel.total(comm, count).astype(np.float32)
+        return cls(mesh, summary, float(weight.sum()), float(parallel.total(comm, squares)), count, weight)
+
+    @property
+    def filling(self) -> float:
+        """ρ √N, for N points with ρ of them in a cell.
+
+        RR at a short lag is N ρ. The self-pairs that are taken off it are right only to about 0.1 √N, since each
+        point's share depends on where in its cell it lies.
+        """
+        counts = self.coarse_count.astype(np.float64)
+        per_cell = ((counts**2).sum() / counts.sum() - 1) / coarse_factors(self.mesh).prod()
+        return float(per_cell * np.sqrt(counts.sum()))
+
+    @cached_property
+    def squared_density(self) -> float:
+        """∫ n² dV for the smooth density of weight n that unclustered points sample, from the pairs in a block.
+
+        A block that an edge cuts has too few pairs, to first order in its side. Blocks twice as wide measure that.
+        """
+        weight, volume = self.coarse_weight, math.prod(self.mesh.cell * coarse_factors(self.mesh))
+        enough = self.squares * min(10, ENOUGH_PAIRS * self.squares / self.weight**2)
+        while (pairs := np.square(weight).sum() - self.squares) < enough and min(weight.shape) > 8:
+            weight, volume = _joined(weight), volume * 2**weight.ndim
+        if not pairs > 1e-9 * self.squares:
+            return self.weight**2 / self.mesh.volume
+        wider = (np.square(_joined(weight)).sum() - self.squares) / 2**weight.ndim
+        return float(np.clip(2 * pairs - wider, pairs / 2, 2 * pairs) / volume)
+
+
+def stray_share(data: CoarseCounts, randoms: CoarseCounts) -> float:
+    """The share of the objects' weight that lies where there are no randoms, beyond chance; 0 if chance explains it.
+
+    Objects that are drawn as the randoms are fall in an empty block as often as a random is alone in its own
+    (Good 1953), however the density varies. The objects in those lone randoms' blocks show the scatter, clustering
+    included. Small blocks see small holes and large ones allow less for chance, so every size is tried.
+    """
+    objects, weight = (abs(c.coarse_weight) / abs(c.coarse_weight).sum() for c in (data, randoms))
+    count, one_object, found = randoms.coarse_count, data.squares / data.weight**2, 0.0
+    while count.size > 1:
+        alone = count == 1
+        share, expected = objects[count == 0].sum(), weight[alone].sum()
+        variance = np.square(objects[alone]).sum() + np.square(weight[alone]).sum() + expected * one_object
+        if share > STRAY_SHARE + 1.5 * expected + 4 * math.sqrt(variance) + 3 * one_object:
+            found = max(found, float(share - expected))
+        if share <= STRAY_SHARE:
+            break
+        objects, weight, count = _joined(objects), _joined(weight), _joined(count)
+    return found
+
+
+def _joined(blocks: np.ndarray) -> np.ndarray:
+    """The sums over blocks that are twice as wide."""
+    for axis in range(blocks.ndim):
+        before = (slice(None),) * axis
+        odd, blocks = blocks[*before, 1::2], blocks[*before, ::2].copy()
+        blocks[*before, : odd.shape[axis]] += odd
+    return blocks
