@@ -1,28 +1,69 @@
-"""A theory P(k), given as a function or a table, on the columns of a window."""
+"""A theory P(k), given as a function or a table, in a result's unit and on the columns of its window."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.read.curves.power import Power
+from pespice.read.curves.sources import Columns, read_multipoles, read_power_table
+from pespice.read.curves.space import Space
 
-Theory = Callable[[np.ndarray], np.ndarray] | tuple[np.typing.ArrayLike, np.typing.ArrayLike] | str | os.PathLike[str]
+__all__ = ["Columns", "Space", "Theory", "as_table", "by_order", "evaluate", "is_table", "resolve"]
 
 
-def as_table(theory: Theory) -> tuple[np.ndarray, np.ndarray]:
-    """The checked k and P of a pair of arrays or of a file."""
-    if isinstance(theory, str | os.PathLike):
-        from pespice.read import read_power_table
+class ColumnsByName(Protocol):
+    """A dict of arrays, a pandas DataFrame or an astropy Table."""
 
-        return read_power_table(theory)
-    try:
-        k, pk = np.array(theory, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise PespiceError("a theory is a function of k, a pair of arrays (k, P), or the path of a table") from None
-    if k.ndim != 1 or len(k) < 2 or not (np.all(np.diff(k) > 0) and np.isfinite([k, pk]).all()):
+    def keys(self) -> Any: ...
+
+
+Function = Callable[[np.ndarray], np.ndarray]
+Theory = (
+    Function | tuple[np.typing.ArrayLike, np.typing.ArrayLike] | np.ndarray | ColumnsByName | str | os.PathLike[str]
+)
+
+
+def resolve(theory: Theory, space: Space | None, *, columns: Columns = None, ell: int = 0) -> Function | Power:
+    """A function as it is, or the checked k and P_ℓ of a table, in the unit of `space`."""
+    if callable(theory):
+        if columns is not None:
+            raise PespiceError("--columns chooses among a table's columns, and this theory is a function; leave it out")
+        return theory
+    return _long_enough(read_power_table(theory, columns=columns, ell=ell, space=space))
+
+
+def by_order(theory: Theory, space: Space | None, *, columns: Columns = None) -> dict[int, Function | Power]:
+    """The same for every multipole that a table names, by ℓ. Any other theory is a monopole."""
+    if callable(theory):
+        return {0: resolve(theory, space, columns=columns)}
+    return {ell: _long_enough(power) for ell, power in read_multipoles(theory, columns=columns, space=space).items()}
+
+
+def as_table(theory: Theory) -> Power:
+    """The checked k and P of a table or a pair of arrays, in their own unit."""
+    return _long_enough(read_power_table(theory))
+
+
+def is_table(theory: Any) -> bool:
+    """Whether this is one table of columns, rather than a mapping of labels to theories."""
+    if not isinstance(theory, Mapping):
+        return hasattr(theory, "keys")
+    return bool(theory) and all(_is_column(values) for values in theory.values())
+
+
+def _is_column(values: Any) -> bool:
+    if isinstance(values, list | tuple):
+        return all(isinstance(value, int | float | np.number) for value in values)
+    return getattr(values, "ndim", None) == 1 and not getattr(values.dtype, "names", None)
+
+
+def _long_enough(power: Power) -> Power:
+    if len(power[0]) < 2:
         raise PespiceError("a theory table needs finite values, and at least two k that increase")
-    return k, pk
+    return power
 
 
 def evaluate(theory: Theory, k: np.ndarray, needed: tuple[float, float]) -> np.ndarray:

@@ -5,24 +5,12 @@ from typing import Literal
 
 from pespice.errors import PespiceError
 from pespice.read.files import File, reading
+from pespice.read.text.foreign import foreign_format
 
 Format = Literal["HDF5", ".npy", "FITS", "Parquet", "Gadget", "text", "unknown"]
 
 HEAD_BYTES = 8192
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-UNPACK = "unpack it first, or compress it with gzip"
-REFUSED = {
-    b"PK\x03\x04": "a zip archive, such as .npz or .xlsx; save one array with numpy.save, or a sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
-    b"\xfd7zXZ\x00": f"compressed with xz; {UNPACK}",
-    b"\x28\xb5\x2f\xfd": f"compressed with zstd; {UNPACK}",
-    b"BZh91AY": f"compressed with bzip2; {UNPACK}",
-    b"ARROW1": "an Arrow (Feather) file; save it as Parquet",
-    b"version https://git-lfs": "a Git LFS pointer, not the data; run `git lfs pull`",
-}
-PICKLE = "a Python pickle, which is never loaded since it can run code; save the data as .npy or HDF5"
-# Protocols 0 and 1 have no signature. These are how they begin for numpy arrays, dicts and lists.
-PICKLE_STARTS = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"cnumpy.", b"(dp0\n", b"(lp0\n")
 
 
 def detect(file: File) -> Format:
@@ -89,6 +77,5 @@ def _is_gadget(head: bytes) -> bool:
 
 
 def _refusal(head: bytes) -> str | None:
-    if head.startswith(PICKLE_STARTS):
-        return PICKLE
-    return next((reason for start, reason in REFUSED.items() if head.startswith(start)), None)
+    encoding = text_encoding(head)
+    return foreign_format(head, head.decode(encoding, errors="replace") if encoding else "")

@@ -2,17 +2,18 @@
 
 from typing import Any
 
+from pespice.read.text.declared import own_line
 from pespice.results.tables import columns_of
 from pespice.runtime.atomic import PathLike, replacing
 from pespice.statistics import Estimates
 
 
 def as_text(result: Estimates, settings: dict[str, Any], statistic: str) -> str:
-    """The names stand in the first comment line, which is where astropy looks for them."""
+    """The names stand in the first comment line, which is where astropy looks for them. The second has the space."""
     columns = columns_of(result, statistic)
     lines = [
         "# " + " ".join(columns),
-        f"# pespice {settings['pespice_version']}, lengths in {settings['length_unit']}",
+        own_line(settings["pespice_version"], settings["dim"], settings["length_unit"]),
         *(" ".join(repr(float(value)) for value in row) for row in zip(*columns.values(), strict=True)),
     ]
     return "\n".join(lines) + "\n"

@@ -4,7 +4,10 @@ from typing import Any
 
 from pespice import options as option_table
 from pespice.errors import PespiceError
+from pespice.options import values
 from pespice.options.spelling import python_api
+from pespice.read.curves.sources import read_xi
+from pespice.read.curves.space import Space
 from pespice.results.file import Raw
 from pespice.results.result import Result, make_result
 
@@ -25,19 +28,26 @@ def invert(
 ) -> Result:
     """The edge-corrected P(k) of any measured ξ.
 
-    `table` is a file, an array or a mapping with the columns r and xi, or r_lo, r_hi and xi; `columns` picks
-    them. `dim` is 3 unless `angular` makes it 2. The other options are those of `measure`.
+    `table` is a path, `(r, xi)`, `(r_lo, r_hi, xi)`, an array with those columns, a dict, a pandas DataFrame or an
+    astropy Table; `columns` picks among its columns. A unit or a dimension that the table declares is honoured, and
+    its separations are converted to `length_unit` if that is given. Otherwise `dim` is 3 unless `angular` makes it 2.
+    The other options are those of `measure`, in the result's unit.
     """
-    from pespice.options import values
-    from pespice.read import read_xi_table
-
-    options = option_table.parse(
-        {"columns": columns, "k_edges": k_edges, "rmax": rmax, "taper": taper, "taper_start": taper_start}
-        | {"angular": angular, "beam": beam, "length_unit": length_unit}
-    )
-    dim = option_table.convert("dim", (2 if angular else 3) if dim is None else dim, values.whole(2, 3))
+    if dim is not None:
+        dim = option_table.convert("dim", dim, values.whole(2, 3))
     if angular and dim == 3:
         raise PespiceError("--angular is for 2D; leave out --dim 3")
-    facts = {"dim": dim, "length_unit": "deg" if angular else length_unit or option_table.INPUT_UNIT}
-    raw = Raw(table=read_xi_table(table, columns=options.columns))
-    return make_result(option_table.describe(table), options, raw, facts)
+    given = {"columns": columns, "angular": angular, "length_unit": length_unit}
+    asked = option_table.parse(given)
+    found = read_xi(table, columns=asked.columns, asked=Space(asked.length_unit, dim, asked.angular))
+    space = found.space
+    options = option_table.parse(
+        given | {"angular": space.angular, "k_edges": k_edges, "rmax": rmax}
+        | {"taper": taper, "taper_start": taper_start, "beam": beam}
+    )  # fmt: skip
+    facts = {
+        "dim": space.dim,
+        "length_unit": space.unit or option_table.INPUT_UNIT,
+        "columns_used": ", ".join(found.columns),
+    } | ({"projected": True} if space.projected else {})
+    return make_result(option_table.describe(table), options, Raw(table=found.values), facts)

@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 
 from pespice.errors import PespiceError
-from pespice.read import read_power_table, read_xi_table
+from pespice.read.curves.sources import read_power_table, read_xi
 
 NAN = np.nan
+
+
+def read_xi_table(source, **options):
+    return read_xi(source, **options).values
 
 
 @pytest.fixture

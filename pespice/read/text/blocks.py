@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from pespice.read.arrays import share
 from pespice.read.files import File
+from pespice.read.text.limits import LONGEST_LINE, line_too_long
 
 BLOCK_BYTES = 1 << 22
 
@@ -38,7 +39,20 @@ class Text:
             if number % parts == part and offset + len(block) > start:
                 yield max(offset, start), block[max(0, start - offset) :]
 
-    def lines_before(self, offset: int) -> int:
+    def place(self, offset: int, lines_on: int = 0) -> str:
+        """Names the line at `offset`, or a later one, for a message. This reads the file up to there."""
+        return f"{self.file.path}, line {self._lines_before(offset) + lines_on + 1}"
+
+    def check_lines(self, offset: int, content: bytes) -> None:
+        """Refuse a line beyond the limit in `content`, which starts with a line at `offset`."""
+        start = 0
+        while len(content) - start > LONGEST_LINE:
+            end = content.rfind(self.newline, start, start + LONGEST_LINE + 1)
+            if end < 0:
+                raise line_too_long(self.place(offset + start))
+            start = end + 1
+
+    def _lines_before(self, offset: int) -> int:
         count = 0
         for piece in self._pieces(BLOCK_BYTES):
             count += piece.count(self.newline, 0, offset)
@@ -75,12 +89,16 @@ class Text:
                 if (found := piece.find(self.newline)) >= 0:
                     return position + found + 1
                 position += len(piece)
+                if position - offset > LONGEST_LINE:
+                    raise line_too_long(self.place(offset - 1))
         return position
 
     def _whole_lines(self, offset: int, pieces: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
         rest = b""
         for piece in pieces:
-            lines, newline, rest = (rest + piece).rpartition(self.newline)
+            rest += piece
+            self.check_lines(offset, rest)
+            lines, newline, rest = rest.rpartition(self.newline)
             if newline:
                 yield offset, lines + newline
                 offset += len(lines) + 1

@@ -7,10 +7,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from pespice.read.text.dialect import COMMENT, REMARK, SPACE
+from pespice.read.text.dialect import REMARK, SPACE
 from pespice.read.text.layout import Layout
-
-_COMMENTS = re.compile(f"^{COMMENT}.*|{REMARK}".encode(), re.MULTILINE)
 
 
 def parse(block: bytes, layout: Layout, cells: Sequence[int]) -> list[np.ndarray] | None:
@@ -50,7 +48,7 @@ def _tidy(block: bytes, layout: Layout) -> bytes:
     if b"\r" in block:
         block = block.replace(b"\r", b"" if layout.text.newline == b"\n" else b"\n")
     if any(marker in block for marker in (b"#", b"%", b"!", b"/")):
-        block = _COMMENTS.sub(b"", block)
+        block = re.sub(f"(?m)^{layout.dialect.comment}.*|{REMARK}".encode(), b"", block)
     if b"D" in block or b"d" in block:
         block = block.translate(bytes.maketrans(b"Dd", b"Ee"))
     if layout.dialect.delimiter != SPACE:

@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from pespice.read import columns, curves
+from pespice.read import columns
 from pespice.read.columns import plain
+from pespice.read.curves import names as curves
 from pespice.read.text.dialect import DELIMITERS, SPACE, Dialect, is_comment
+from pespice.read.text.limits import LONGEST_NAME
+from pespice.read.text.units import is_units_row
 
 FAMILIAR = frozenset(
     [pattern.format(axis) for pattern in (*columns.POSITIONS, *columns.VELOCITIES) for axis in "xyz"]
@@ -21,6 +24,9 @@ PROSE = frozenset({
 })  # fmt: skip
 """Words that mark a title which happens to have as many words as the table has columns."""
 
+CANDIDATE_LINES = 500
+"""The names are sought in so many lines from the top, and as many above the first row."""
+
 _MARKER = re.compile(r"^ *[#%!/]+ *(?:(?:columns?|cols|fields|format)(?: are)? *[:=] *)?", re.IGNORECASE)
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\(\d+\)|\[\d+\]) *(?=[^\W\d])")
 _ONE_PER_LINE = re.compile(r"(?:col(?:umn)? *)?(\d+)[ :.=)]+([^\W\d]\S*)", re.IGNORECASE)
@@ -31,44 +37,53 @@ class Header:
     line: int
     names: list[str]
     """Empty for a column that has none."""
+    notes: Sequence[str] = ()
+    """What the header says of each column beside its name, if anything."""
 
 
 def find_header(lines: Sequence[str], dialect: Dialect, widths: Sequence[int]) -> Header | None:
     """The line that best names one of `widths` columns: by familiar names, then uncommented, then last."""
-    found = [
-        Header(number, names)
-        for number, line in enumerate(lines)
-        if (names := _names(line, dialect, widths)) is not None
-    ]
+    numbers = range(len(lines))
+    near = sorted({*numbers[:CANDIDATE_LINES], *numbers[-CANDIDATE_LINES:]})
+    found = [header for number in near if (header := _as_header(number, lines[number], dialect, widths))]
     found += _one_per_line(lines, widths)
 
     def rank(header: Header) -> tuple:
-        return familiar(header.names), not is_comment(lines[header.line]), len(set(header.names)), header.line
+        bare = not is_comment(lines[header.line])
+        return not is_units_row(header.names), familiar(header.names), bare, len(set(header.names)), header.line
 
     return max(found, key=rank, default=None)
 
 
 def familiar(names: Sequence[str]) -> int:
-    return len({plain(name) for name in names} & FAMILIAR)
+    return len({plain(name) for name in names if len(name) <= LONGEST_NAME} & FAMILIAR)
 
 
 def is_prose(names: Sequence[str]) -> bool:
-    return sum(plain(name) in PROSE for name in names) >= max(1, familiar(names))
+    return sum(plain(name[:LONGEST_NAME]) in PROSE for name in names) >= max(1, familiar(names))
 
 
-def _names(line: str, dialect: Dialect, widths: Sequence[int]) -> list[str] | None:
-    text = _MARKER.sub("", line.replace('"#', '"', 1) if line.startswith('"#') else line)
-    for delimiter, cells in _splits(text, dialect):
+def uncommented(line: str) -> str:
+    """A line without its comment mark, and without a label such as "columns:"."""
+    return _MARKER.sub("", line.replace('"#', '"', 1) if line.startswith('"#') else line)
+
+
+def _as_header(number: int, line: str, dialect: Dialect, widths: Sequence[int]) -> Header | None:
+    for delimiter, cells in _splits(uncommented(line), dialect):
+        if len(cells) < min(widths) or max(map(len, cells)) > LONGEST_NAME:
+            continue
+        notes: list[str] = []
         names = [_NUMBERING.sub("", cell.strip("'")) for cell in cells]
         while len(names) not in widths and names and not names[-1]:
             names.pop()
         if is_comment(line) and len(names) > widths[0] == familiar(names[: widths[0]]):
-            names = names[: widths[0]]  # As in "# x y z in Mpc/h".
+            names, rest = names[: widths[0]], " ".join(names[widths[0] :])  # As in "# x y z in Mpc/h".
+            notes = [f"[{rest.removeprefix('in ')}]"] * len(names) if rest.startswith("in ") else []
         words = [name for name in names if re.search(r"[^\W\d_]", name) and dialect.value(name) is None]
         if len(names) not in widths or len(words) < min(2, len(names)):
             continue
         if delimiter != SPACE or not (is_prose(names) or dialect.count_numbers(names) or "=" in names):
-            return names
+            return Header(number, names, notes)
     return None
 
 
@@ -80,7 +95,8 @@ def _splits(text: str, dialect: Dialect) -> Iterator[tuple[str, list[str]]]:
     words: list[str] = []
     for word in Dialect(SPACE).split(text):
         unclosed = words and sum(map(words[-1].count, "([")) > sum(map(words[-1].count, ")]"))
-        if words and (unclosed or (word.startswith(("(", "[")) and not _NUMBERING.match(word))):
+        bracketed = word.startswith(("(", "[")) and not _NUMBERING.match(word)
+        if words and len(words[-1]) <= LONGEST_NAME and (unclosed or bracketed):
             words[-1] += f" {word}"  # A unit belongs to the name before it.
         else:
             words.append(word)
@@ -96,5 +112,6 @@ def _one_per_line(lines: Sequence[str], widths: Sequence[int]) -> list[Header]:
         if is_comment(line) and (match := _ONE_PER_LINE.match(_MARKER.sub("", line)))
     ]
     if len(matches) in widths and [int(match[1]) for _, match in matches] == list(range(1, len(matches) + 1)):
-        return [Header(matches[-1][0], [match[2] for _, match in matches])]
+        notes = [match.string[match.end() :].strip() for _, match in matches]
+        return [Header(matches[-1][0], [match[2][:LONGEST_NAME] for _, match in matches], notes)]
     return []

@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 
 from pespice.errors import PespiceError
 from pespice.read.arrays import distinct, no_rows
+from pespice.read.text import ecsv, limits
 from pespice.read.text.blocks import Text
-from pespice.read.text.dialect import MISSING, Dialect, decode, find_dialect, is_comment
+from pespice.read.text.declared import header_units
+from pespice.read.text.dialect import MISSING, SPACED_COMMENT, Dialect, find_dialect
 from pespice.read.text.header import Header, familiar, find_header, is_prose
+from pespice.read.text.sample import SAMPLE_ROWS, Sample, is_marked, take_sample
+from pespice.read.text.tabs import tabs_or_spaces
+from pespice.read.text.units import is_units_row
 
-SAMPLE_BYTES = (1 << 18, 1 << 24)
-"""The second is tried if a long header fills the first."""
-SAMPLE_ROWS = 200
+WIDE = 10
+"""Under more names than this, a lone number is not taken for a row that was cut short."""
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -27,14 +31,19 @@ class Layout:
     """The cells in a row, with the empty ones after a trailing delimiter."""
     columns: dict[str, int]
     """The cell of each column."""
+    units: dict[str, str]
+    """Of the columns whose header gives one."""
+    above: list[str]
+    """The lines above the first row."""
+    labelled: bool
+    """Whether the rows start with a text, such as a name, rather than with a number."""
 
 
 def find_layout(text: Text) -> Layout:
-    name = text.file.path
-    text, raw = _sample(text)
-    lines = [decode(line) for line in raw]
-    filled = [line for line in lines if line.strip() and not is_comment(line)]
-    dialect = find_dialect(filled[:SAMPLE_ROWS])
+    name, sample = text.file.path, take_sample(text)
+    if ecsv.is_ecsv(sample.lines):
+        return _ecsv_layout(sample)
+    lines, dialect = sample.lines, _sampled_dialect(sample)
     rows = [dialect.row(line) for line in lines]
     typical = _typical_rows(name, rows, dialect)
     width = len(typical[0])
@@ -47,22 +56,44 @@ def find_layout(text: Text) -> Layout:
     if header is None:
         _check_unnamed(name, rows, first, dialect, len(used))
     _check_commas(name, rows, first, dialect)
-    start = sum(len(line) + 1 for line in raw[:first])
-    return Layout(text, dialect, start, width, _columns(header, used))
+    columns, units = _columns(header, used, header_units(name, header, lines[:first], dialect) if header else [])
+    labelled = _is_labelled(typical, dialect)
+    return Layout(sample.text, dialect, sample.offsets[first], width, columns, units, lines[:first], labelled)
 
 
-def _sample(text: Text) -> tuple[Text, list[bytes]]:
-    """The first lines, and the text with its kind of line end."""
-    for size in SAMPLE_BYTES:
-        head = text.head(size)
-        newline = b"\r" if b"\r" in head and b"\n" not in head.rstrip() else b"\n"
-        lines = head.split(newline)
-        if len(head) < size:
-            break
-        lines.pop()
-        if sum(bool(line.strip()) and not is_comment(decode(line)) for line in lines[-20:]) == 20:
-            break
-    return replace(text, newline=newline), lines
+def _ecsv_layout(sample: Sample) -> Layout:
+    name = sample.text.file.path
+    dialect, header, units = ecsv.read_header(name, sample.lines)
+    first, width = header.line + 1, len(header.names)
+    rows = [row for line in sample.lines[first : first + SAMPLE_ROWS] if (row := dialect.row(line))]
+    if not rows:
+        raise no_rows(name)
+    columns, declared = _columns(header, range(width), units)
+    start, labelled = sample.offsets[first], _is_labelled(rows, dialect)
+    return Layout(sample.text, dialect, start, width, columns, declared, sample.lines[:first], labelled)
+
+
+def _sampled_dialect(sample: Sample) -> Dialect:
+    name, filled = sample.text.file.path, sample.filled()
+    for line in filled:
+        if len(line) > limits.MOST_COLUMNS and (count := _most_cells(line)) > limits.MOST_COLUMNS:
+            raise limits.too_many_columns(f"{name}, line {sample.lines.index(line) + 1}", count)
+    dialect = find_dialect(filled)
+    rows = [line for line in filled if dialect.count_numbers(dialect.row(line))]
+    if rows:
+        return tabs_or_spaces(name, dialect, sample.lines[: sample.lines.index(rows[0])], rows)
+    # Below a header that is no comment, and with no other rows, lines such as "#12,0.5,0.7" can only be the rows.
+    below = sample.lines[sample.lines.index(filled[-1]) :] if filled else []
+    marked = [line.lstrip(" #") for line in below if is_marked(line)][:SAMPLE_ROWS]
+    return replace(find_dialect(marked), comment=SPACED_COMMENT) if marked else dialect
+
+
+def _most_cells(line: str) -> int:
+    return max(len(line.split()), *(line.count(delimiter) + 1 for delimiter in "\t;|,"))
+
+
+def _is_labelled(rows: Sequence[list[str]], dialect: Dialect) -> bool:
+    return any(dialect.value(row[0]) is None for row in rows)
 
 
 def _typical_rows(name: str, rows: Sequence[list[str]], dialect: Dialect) -> list[list[str]]:
@@ -97,7 +128,9 @@ def _first_row(above: Sequence[list[str]], header: Header | None, dialect: Diale
     for number in range(header.line + 1 if header else 0, len(above)):
         cells = [cell for cell in above[number] if cell]
         numbers = dialect.count_numbers(cells)
-        if not cells or (len(cells) == 1 and cells[0].isdecimal() and not header):  # A count of the rows.
+        # A lone whole number counts the rows, or in a file of consistent-trees the trees.
+        counts = len(cells) == 1 and cells[0].isdecimal() and (not header or len(header.names) > WIDE)
+        if not cells or counts or (header and is_units_row(cells)):
             continue
         if dialect.number(cells[0]) is not None or 2 * numbers > len(cells):
             return number
@@ -106,13 +139,17 @@ def _first_row(above: Sequence[list[str]], header: Header | None, dialect: Diale
     return len(above)
 
 
-def _columns(header: Header | None, used: Sequence[int]) -> dict[str, int]:
-    """A cell that is empty in the header and in the rows only pads the table, and is no column."""
+def _columns(
+    header: Header | None, used: Sequence[int], units: Sequence[str | None]
+) -> tuple[dict[str, int], dict[str, str]]:
+    """The cell and the unit of each column. A cell that is empty in the header and in the rows is only padding."""
     names, cells = header.names if header else [""] * len(used), used
     if len(names) != len(used):
-        cells = [i for i, name in enumerate(names) if name or i in used]
-        names = [names[i] for i in cells]
-    return dict(zip(distinct([name or str(i + 1) for i, name in enumerate(names)]), cells, strict=True))
+        cells = sorted({*used, *(i for i, name in enumerate(names) if name)})
+        names, units = [names[i] for i in cells], [units[i] for i in cells]
+    columns = distinct([name or str(i + 1) for i, name in enumerate(names)])
+    declared = {column: unit for column, unit in zip(columns, units, strict=False) if unit}
+    return dict(zip(columns, cells, strict=True)), declared
 
 
 def _check_unnamed(name: str, rows: Sequence[list[str]], first: int, dialect: Dialect, count: int) -> None:

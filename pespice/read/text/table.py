@@ -1,24 +1,29 @@
 """Text and CSV tables."""
 
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
-from pespice.errors import PespiceError
-from pespice.read.base import Chunk, Table
-from pespice.read.columns import find_column
+from pespice.errors import PespiceError, warn
+from pespice.read.base import Chunk, Metadata, Table
+from pespice.read.columns import find_column, plain
 from pespice.read.detect import HEAD_BYTES, text_encoding
 from pespice.read.files import File, reading
 from pespice.read.text.blocks import Text
-from pespice.read.text.dialect import decode
+from pespice.read.text.declared import space_of
+from pespice.read.text.dialect import COMMENT, decode, sexagesimal
+from pespice.read.text.halo_finders import halo_metadata
 from pespice.read.text.layout import Layout, find_layout
+from pespice.read.text.units import SEXAGESIMAL
 
 SMALL_BLOCK = 1 << 14
 """Bytes. Below this, parsing line by line takes less time than importing pyarrow."""
 SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+_JOINED_MARK = re.compile(rb"(?:#|%|!|//)\w")
 
 
 class TextTable(Table):
@@ -27,6 +32,8 @@ class TextTable(Table):
         with reading(self.name, "text"):
             self._layout = find_layout(Text(file, text_encoding(file.head(HEAD_BYTES)) or "utf-8"))
         self.columns = tuple(self._layout.columns)
+        self._warned_of_marks = False
+        self.metadata = self._metadata()
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names, layout = [find_column(self, column) for column in columns], self._layout
@@ -34,9 +41,24 @@ class TextTable(Table):
             for offset, content in layout.text.blocks(layout.start, part, parts):
                 block = Block(layout, offset, content)
                 block.refuse_summary()
+                self._warned_of_marks = self._warned_of_marks or block.warn_of_marked_row(names)
                 values = block.parse(names)
                 for first in range(0, len(values[0]), rows):
                     yield Chunk([column[first : first + rows] for column in values], partial(block.where, first))
+
+    def _metadata(self) -> Metadata:
+        layout = self._layout
+        found = halo_metadata(layout.above, self._only_scale_factor) or space_of(layout.above)
+        units = {column: "deg" if unit.lower() in SEXAGESIMAL else unit for column, unit in layout.units.items()}
+        return replace(found, units={**found.units, **units})
+
+    def _only_scale_factor(self) -> float | None:
+        """The scale factor in a list of consistent-trees, if the rows at its start share one. A tree's do not."""
+        if plain(self.columns[0]) != "scale":
+            return None
+        chunk = next(self.chunks(self.columns[:1], part=0, parts=1, rows=1 << 20), None)
+        scales = np.unique(chunk.columns[0]) if chunk else ()
+        return float(scales[0]) if len(scales) == 1 else None
 
 
 @dataclass(frozen=True)
@@ -48,7 +70,7 @@ class Block:
     content: bytes
 
     def parse(self, names: Sequence[str]) -> list[np.ndarray]:
-        if len(self.content) >= SMALL_BLOCK:
+        if len(self.content) >= SMALL_BLOCK and not any(map(self._degrees_per_part, names)):
             from pespice.read.text import fast
 
             values = fast.parse(self.content, self.layout, [self.layout.columns[name] for name in names])
@@ -66,8 +88,25 @@ class Block:
         if label.lower().rstrip(":") in SUMMARIES and label.encode() not in above:
             raise PespiceError(
                 f"{self._place((above + found).count(newline))}: the row {label!r} looks like a summary of "
-                "the others; remove it, or start the line with #"
+                "the others; remove it, or start the line with '# '"
             )
+
+    def warn_of_marked_row(self, names: Sequence[str]) -> bool:
+        """Where rows start with a name, "#12,0.5,0.7" may be a row as well as a comment. Tells whether it warned."""
+        layout = self.layout
+        if not layout.labelled or layout.dialect.comment != COMMENT or not _JOINED_MARK.search(self.content):
+            return False
+        for line, content in enumerate(self.content.split(layout.text.newline)):
+            if not _JOINED_MARK.match(content.lstrip()) or layout.dialect.row(text := decode(content)):
+                continue
+            cells = layout.dialect.split(text)
+            if len(cells) == layout.width and layout.dialect.count_numbers([cells[layout.columns[n]] for n in names]):
+                warn(
+                    f"{self._place(line)}: {cells[0][:60]!r} starts like a comment, so this row and any like it are "
+                    "left out; put the name in double quotes to keep it, or a space after the mark if it is a comment"
+                )
+                return True
+        return False
 
     def where(self, first: int, row: int) -> str:
         line, _ = next(islice(self._rows(), first + int(row), None))
@@ -88,18 +127,30 @@ class Block:
         values = []
         for name in names:
             cell = cells[self.layout.columns[name]]
-            if (value := self.layout.dialect.value(cell)) is None:
+            value, degrees = self.layout.dialect.value(cell), self._degrees_per_part(name)
+            if value is None and degrees:
+                value = sexagesimal(cell)
+            if value is None and sexagesimal(cell) is not None:
+                raise PespiceError(
+                    f"{self._place(line)}: {cell!r} in column {name} is sexagesimal, but the header does not tell "
+                    "hours from degrees; add [h:m:s] or [d:m:s] to the column's name, or give decimal degrees"
+                )
+            if value is None:
                 mark = "comma" if self.layout.dialect.decimal == "," else "point"
                 hint = f" (the file has decimal {mark}s)" if "," in cell or mark == "comma" else ""
                 raise PespiceError(
                     f"{self._place(line)}: {cell[:60]!r} in column {name} is not a number{hint}; mend it, or "
-                    "start the line with #"
+                    "start the line with '# '"
                 )
-            values.append(value)
+            values.append(value * (degrees or 1))
         return values
+
+    def _degrees_per_part(self, name: str) -> float | None:
+        """For a sexagesimal column, the degrees in one of its hours or degrees."""
+        return SEXAGESIMAL.get(self.layout.units.get(name, "").lower())
 
     def _place(self, line: int) -> str:
         """Counting the lines above means reading the file up to here, so it waits until it is asked for."""
         text = self.layout.text
         with reading(text.file.path, "text"):
-            return f"{text.file.path}, line {text.lines_before(self.offset) + line + 1}"
+            return text.place(self.offset, line)

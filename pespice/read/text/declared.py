@@ -1,0 +1,95 @@
+"""What the lines above a table say of it: its columns' units, its box, and the space that it was measured in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pespice.errors import PespiceError, warn
+from pespice.read.base import Metadata
+from pespice.read.text.dialect import SPACE, Dialect, is_comment
+from pespice.read.text.header import Header, uncommented
+from pespice.read.text.units import is_units_row, split_unit, unit_of_cell
+
+UNIT_LINES = 3
+"""A row of units stands within so many lines below the names."""
+
+_OWN = re.compile(r"# pespice [0-9]\S*, (?:([23])D, )?lengths in (.*)")
+_BRACKETED = re.compile(r"\[([^][]{1,100})\]")
+_ESCAPE = re.compile(r"\\(?:\\|x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8}|[nrt])")
+_UNITS_LABEL = re.compile(r"^units? *[:=] *", re.IGNORECASE)
+_TRANSVERSE_METRICS = ("Rperp", "OldRperp", "FisherRperp", "Rlens")
+
+
+def own_line(version: str, dim: int, unit: str) -> str:
+    """The comment by which a table that pespice exports tells its space. Any unit stays on the one line."""
+    return on_one_line(f"# pespice {version}, {dim}D, lengths in {unit}")
+
+
+def on_one_line(text: str) -> str:
+    """A text with its control characters and backslashes escaped, as in Python."""
+    return "".join(c if c.isprintable() and c != "\\" else c.encode("unicode_escape").decode() for c in text)
+
+
+def space_of(above: Sequence[str]) -> Metadata:
+    """The dimension and the unit of separations, from pespice's own comment or from TreeCorr's."""
+    for line in above[:5]:
+        if match := _OWN.fullmatch(line):
+            unit = _ESCAPE.sub(lambda code: code[0].encode().decode("unicode_escape"), match[2])
+            return Metadata(length_unit=None if unit == "input unit" else unit, dim=int(match[1] or 0) or None)
+        if line.startswith("## {"):
+            return _treecorr_space(line)
+    return Metadata()
+
+
+def _treecorr_space(line: str) -> Metadata:
+    """TreeCorr's first line is a Python dict. Angles are in radians unless it has sep_units."""
+    settings = dict(re.findall(r"'(\w{1,20})': *'(\w{1,20})'", line))
+    coords, metric = settings.get("coords"), settings.get("metric")
+    on_sky = coords == "spherical" or metric == "Arc"
+    unit = settings.get("sep_units") or ("rad" if on_sky else None)
+    found = Metadata(units=dict.fromkeys(("r_nom", "meanr", "R_nom", "meanR"), unit) if unit else {})
+    if on_sky or coords == "flat" or metric in _TRANSVERSE_METRICS:
+        return replace(found, dim=2)
+    return replace(found, dim=3 if coords == "3d" else None)
+
+
+def header_units(name: str, header: Header, above: Sequence[str], dialect: Dialect) -> list[str | None]:
+    """The unit under each of the header's names: in its brackets, in its note, or in a row of units."""
+    units = [split_unit(column)[1] for column in header.names]
+    for i, note in enumerate(header.notes):
+        if found := _BRACKETED.findall(note):
+            units[i] = units[i] or unit_of_cell(found[-1])
+    for number in range(header.line + 1, min(len(above), header.line + 1 + UNIT_LINES)):
+        if (row := _units_row(f"{name}, line {number + 1}", above[number], dialect, len(units))) is None:
+            continue
+        for column, beside, below in zip(header.names, units, row, strict=True):
+            if beside and below and not _alike(beside, below):
+                raise PespiceError(
+                    f"{name}, line {number + 1}: this gives the unit {below} to the column {column}; "
+                    "remove the unit that is wrong"
+                )
+        return [below or beside for beside, below in zip(units, row, strict=True)]
+    return units
+
+
+def _units_row(place: str, line: str, dialect: Dialect, count: int) -> list[str | None] | None:
+    # A tab at the start of a line is an empty cell, as is one behind the comment mark.
+    text = _UNITS_LABEL.sub("", uncommented(line))
+    splits = [dialect.split(text), re.findall(r"\[[^][]{0,100}\]\S*|\S+", text), re.split(r"\s{2,}|\t", text.strip())]
+    for cells in splits:
+        if dialect.delimiter != SPACE and cells is splits[0]:
+            cells = (cells + [""] * count)[:count] if not any(cells[count:]) and len(cells) > 1 else cells
+        if len(cells) == count and is_units_row(cells):
+            return [unit_of_cell(cell) for cell in cells]
+    if not is_comment(line) and len(splits[1]) < count and is_units_row(splits[1]):
+        warn(
+            f"{place}: these {len(splits[1])} units cannot be matched to the {count} columns, and are not used; "
+            "write - for each column that has none"
+        )
+    return None
+
+
+def _alike(one: str, other: str) -> bool:
+    """Whether two spellings can be of one unit, as those of "deg" and "degrees" can."""
+    short, long = sorted((re.sub(r"\W", "", unit).lower() for unit in (one, other)), key=len)
+    return long in (short, short + "s") or (len(short) >= 3 and short[:3] in ("deg", "rad") and long.startswith(short))
