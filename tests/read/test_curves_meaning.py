@@ -220,6 +220,15 @@ def test_an_export_is_read_back_in_its_space(tmp_path, options):
         pespice.invert(tmp_path / "xi.txt", dim=5 - result.settings["dim"])
 
 
+@pytest.mark.parametrize("options", [{"dim": 2}, {"angular": True}, {"dim": 2, "length_unit": "deg"}], ids=repr)
+def test_a_result_s_astropy_table_is_read_back_in_its_space(tmp_path, options):
+    result = pespice.invert((R[:-1], R[1:], XI[1:]), **options)
+    result.table("xi").write(tmp_path / "xi.ecsv")
+    for table in result.table("xi"), tmp_path / "xi.ecsv":
+        assert read_xi(table).space == Space.of(result.settings)
+    np.testing.assert_allclose(resolve(result.table("pk"), Space.of(result.settings)), (result.pk.k, result.pk.pk))
+
+
 def test_a_released_export_opens():
     path = Path(__file__).parents[1] / "released/format-1-xi.txt"
     found = read_xi(path, asked=Space(dim=2))

@@ -12,8 +12,7 @@ from pespice.read.units import ANGLE, DEGREES, LENGTH, parse_unit
 def settle_space(table: Table, roles: dict[str, str], asked: Space) -> Space:
     """The space of the result. `roles` gives the columns of r, lo, hi and xi, as far as there are any."""
     names = {column: Name.of(column) for column in roles.values()}
-    own = _own_unit(table, roles)
-    stated = own or table.metadata.length_unit
+    stated = _own_unit(table, roles) or table.metadata.length_unit
     kind = unit.kind if stated and (unit := parse_unit(stated)) else None
     if kind not in (None, LENGTH, ANGLE):
         raise PespiceError(f"{table.name}: its separations are in {stated}, which is no length or angle; mend the unit")
@@ -39,7 +38,7 @@ def settle_space(table: Table, roles: dict[str, str], asked: Space) -> Space:
             "if it is in degrees, or give the unit in the header, as in theta[arcmin]"
         )
     # A unit of the whole table, rather than of a column, is that of a map which pespice measured as a plane.
-    if asked.angular or (undecided and not asked.unit and kind == ANGLE and (own or angle)):
+    if asked.angular or (undecided and not asked.unit and kind == ANGLE and (angle or not table.metadata.length_unit)):
         return Space(DEGREES, 2, angular=True)
     if not (dim or asked.dim) and names[roles["xi"]].key == "w":
         warn(f"{table.name}: {roles['xi']} is taken as a 3D ξ; say which it is with --dim 3, --dim 2 or --angular")

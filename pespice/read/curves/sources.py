@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.options import INPUT_UNIT
 from pespice.read.base import Table
 from pespice.read.curves.power import Power, orders_in, power_table
 from pespice.read.curves.space import Space
@@ -60,7 +62,11 @@ def _open(source: Any, columns: Columns) -> tuple[Table, list[str] | None]:
         if chosen and after_path:
             raise PespiceError(f"{source}: its columns are named after the path and by --columns; name them once")
         chosen = chosen or after_path
-    return open_table(source), chosen
+    table, meta = open_table(source), getattr(source, "meta", None)
+    if isinstance(meta, dict) and "pespice_version" in meta:  # From `Result.table`.
+        unit = None if meta.get("length_unit") == INPUT_UNIT else meta.get("length_unit")
+        table.metadata = replace(table.metadata, dim=meta.get("dim"), length_unit=unit)
+    return table, chosen
 
 
 def _lengths(source: Any) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pespice.errors import PespiceError, warn
+from pespice.options import INPUT_UNIT
 from pespice.read.base import Metadata
 from pespice.read.text.dialect import SPACE, Dialect, is_comment
 from pespice.read.text.header import Header, uncommented
@@ -14,6 +15,7 @@ UNIT_LINES = 3
 """A row of units stands within so many lines below the names."""
 
 _OWN = re.compile(r"# pespice [0-9]\S*, (?:([23])D, )?lengths in (.*)")
+_ECSV_META = re.compile(r"# +(?:- \{)?(dim|length_unit|pespice_version): '?([^'}]+)")
 _BRACKETED = re.compile(r"\[([^][]{1,100})\]")
 _ESCAPE = re.compile(r"\\(?:\\|x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8}|[nrt])")
 _UNITS_LABEL = re.compile(r"^units? *[:=] *", re.IGNORECASE)
@@ -35,9 +37,13 @@ def space_of(above: Sequence[str]) -> Metadata:
     for line in above[:5]:
         if match := _OWN.fullmatch(line):
             unit = _ESCAPE.sub(lambda code: code[0].encode().decode("unicode_escape"), match[2])
-            return Metadata(length_unit=None if unit == "input unit" else unit, dim=int(match[1] or 0) or None)
+            return Metadata(length_unit=None if unit == INPUT_UNIT else unit, dim=int(match[1] or 0) or None)
         if line.startswith("## {"):
             return _treecorr_space(line)
+    meta = dict(match.groups() for match in map(_ECSV_META.match, above) if match)
+    if "pespice_version" in meta and meta.get("dim") in ("2", "3"):  # `Result.table`, saved as ECSV.
+        unit = meta.get("length_unit", INPUT_UNIT)
+        return Metadata(length_unit=None if unit == INPUT_UNIT else unit, dim=int(meta["dim"]))
     return Metadata()
 
 

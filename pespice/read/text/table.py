@@ -57,7 +57,7 @@ class TextTable(Table):
         if plain(self.columns[0]) != "scale":
             return None
         chunk = next(self.chunks(self.columns[:1], part=0, parts=1, rows=1 << 20), None)
-        scales = np.unique(chunk.columns[0]) if chunk else ()
+        scales = np.unique(chunk.columns[0] if chunk else [])
         return float(scales[0]) if len(scales) == 1 else None
 
 
