@@ -48,16 +48,16 @@ def shared_objects(first: Tracer, second: Tracer) -> float:
 def tracer_facts(tracers: Sequence[Tracer]) -> dict[str, float]:
     """Collective. The facts of a run's one or two tracers. The second's names start with `cross_`.
 
-    In a cross-correlation, `shot_noise` is the white power that is taken off for the objects that both hold.
+    In a cross-correlation, the noise is the white power that is taken off for the objects that both hold.
     """
     facts = tracers[0].facts()
     if len(tracers) == 1:
         return facts
     first, second = tracers
-    facts |= {f"cross_{name}": value for name, value in second.facts().items() if name != "shot_noise"}
+    facts |= {f"cross_{name}": value for name, value in second.facts().items() if not name.endswith("_noise")}
     shared = shared_objects(first, second)
     overlap = shared and _overlap(first, second)
-    return facts | {"shot_noise": shared / overlap if overlap else 0.0}
+    return facts | dict.fromkeys(("shot_noise", "poisson_noise"), shared / overlap if overlap else 0.0)
 
 
 def _overlap(first: Tracer, second: Tracer) -> float:

@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
 from pespice.errors import PespiceError
-from pespice.fields.assign import assign, check_conserved
+from pespice.fields.assign import assign
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
-from pespice.fields.tracer import FieldScales, Tracer, phases
+from pespice.fields.sampled import Sampled
+from pespice.fields.tracer import FieldScales
 from pespice.geometry.mesh import Mesh, Region
-from pespice.runtime import parallel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -22,15 +20,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Survey(Tracer):
-    """F = D − αR and W = αR, with α = Σw_D / Σw_R. The footprint is R, scaled to a total weight of 1."""
+class Survey(Sampled):
+    """F = D − αR and W = αR, with α = Σw_D / Σw_R."""
 
-    mesh: Mesh
-    comm: Intracomm
-    data: Catalogue
-    randoms: Catalogue
     data_counts: CoarseCounts
-    random_counts: CoarseCounts
     noise_share: float = 1.0
     """The share of the objects' self-pairs that is taken off. The randoms' always come off whole."""
 
@@ -38,19 +31,7 @@ class Survey(Tracer):
     def of(cls, data: Catalogue, randoms: Catalogue, mesh: Mesh, comm: Intracomm) -> Self:
         """Collective. Reads both catalogues once."""
         data, randoms = replace(data, mesh=mesh), replace(randoms, mesh=mesh)
-        return cls(mesh, comm, data, randoms, CoarseCounts.of(data, comm), CoarseCounts.of(randoms, comm))
-
-    @property
-    def cuboid(self) -> bool:
-        return False
-
-    @property
-    def objects(self) -> Catalogue:
-        return self.data
-
-    @property
-    def random_share(self) -> tuple[Catalogue, float]:
-        return self.randoms, 1 / self.random_counts.weight
+        return cls(mesh, comm, data, randoms, CoarseCounts.of(randoms, comm), CoarseCounts.of(data, comm))
 
     @property
     def alpha(self) -> float:
@@ -90,23 +71,6 @@ class Survey(Tracer):
             "poisson_noise": self.poisson_noise,
         }
 
-    def coarse_weight(self) -> np.ndarray:
-        return self.random_counts.coarse_weight.clip(0)
-
-    def fingerprint(self) -> np.ndarray:
-        phased = np.zeros(1, complex)
-        for rows in self.randoms.points(self.comm):
-            cells = zip(rows.T, self.mesh.cell, strict=False)
-            phased += rows[:, -1] @ np.prod([phases(i, x / cell) for i, (x, cell) in enumerate(cells)], axis=0)
-        counts = self.random_counts
-        place = parallel.total(self.comm, phased.view(np.float64)) / counts.weight
-        return np.array([1.0, counts.squares / counts.weight**2, *place])
-
-    def footprint(self, slab: Slab) -> FieldScales:
-        assigned = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
-        self._check(slab, assigned.weight, assigned.magnitude)
-        return FieldScales(1 / assigned.weight, assigned.squares / assigned.weight**2)
-
     def fluctuation(self, slab: Slab) -> FieldScales:
         data = assign(self.data.points(self.comm), slab, self.mesh, self.comm)
         randoms = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm, scale=-self.alpha)
@@ -114,7 +78,3 @@ class Survey(Tracer):
         scale = self.data.weight_scale
         self_pairs = self.noise_share * data.squares + randoms.squares
         return FieldScales(scale, self_pairs * scale**2, data.weight * scale)
-
-    def _check(self, slab: Slab, expected: float, size: float) -> None:
-        on_grid = float(parallel.total(self.comm, slab.planes.sum(dtype=np.float64)))
-        check_conserved(expected, on_grid, 1e3 * np.finfo(slab.flat.dtype).eps * size)

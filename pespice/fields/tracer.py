@@ -30,6 +30,8 @@ class FieldScales:
     """What to take off the field's correlation as self-pairs: Σw² over its points, unless --shot-noise sets it."""
     footprint_scale: float = 1.0
     """For a fluctuation: the W that belongs to it is this times the footprint. In a box, the mean weight per cell."""
+    mean: float = 0.0
+    """ΣF / ΣW of values on points, whose mean stays in F. Far apart, ξ tends to the product of two tracers' means."""
 
 
 class Tracer(ABC):

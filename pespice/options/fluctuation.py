@@ -14,11 +14,18 @@ class Fluctuation(Group):
 
     TITLE = "estimator"
     EXCLUSIVE: ClassVar[Rules] = (
-        ("mean_density", "randoms cross_randoms cross"), ("shot_noise", "cross pairs_below"),
+        ("mean_density", "randoms cross_randoms cross"),
+        ("shot_noise", "cross values"),
+        ("values", "field randoms cross_randoms mask weight_map cross_mask cross_weight_map fkp j3 pairs_below"),
     )
+    NEEDS: ClassVar[Rules] = (("cross_values", "cross"), ("cross_values", "values"))
 
+    values: str | None = option(
+        v.text, "COLUMN", "correlate this quantity on the points: the mean of v₁ v₂ over their pairs")
+    cross_values: str | None = option(
+        v.text, "COLUMN", "that of the second catalogue (default: --values); or none, for 1")
     mean_density: float | None = option(
-        v.number(), "N", "known mean weight per volume, or mean of a grid, in place of the sample's")
+        v.number(), "N", "known mean weight per volume, or mean of a grid or of --values, to take off")
     shot_noise: float | None = option(
         v.number(0), "P", "white power to subtract (default: the objects' Poisson noise; 0 for a grid)")
 # fmt: on

@@ -18,6 +18,7 @@ from pespice.fields.gridded import GridField
 from pespice.fields.maps import WeightMap
 from pespice.fields.survey import Survey
 from pespice.fields.tracer import Tracer
+from pespice.fields.valued import ValuedPoints
 from pespice.options import Options
 from pespice.plan.inputs import Input
 from pespice.plan.plan import Plan
@@ -30,10 +31,28 @@ if TYPE_CHECKING:
 def make_tracers(plan: Plan, comm: Intracomm) -> list[Tracer]:
     """Collective."""
     check = BoxCheck(comm)
-    return [
-        _survey(item, summaries, plan, comm) if item.randoms else _in_box(item, plan, check, comm)
-        for item, summaries in zip(plan.inputs, plan.summaries, strict=True)
-    ]
+    tracers: list[Tracer] = []
+    for item, summaries in zip(plan.inputs, plan.summaries, strict=True):
+        if plan.options.values is not None:
+            tracers.append(_valued(item.catalogues[0].normalised(summaries[0]), plan, check, comm))
+        elif item.randoms:
+            tracers.append(_survey(item, summaries, plan, comm))
+        else:
+            tracers.append(_in_box(item, plan, check, comm))
+    return tracers
+
+
+def _valued(catalogue: Catalogue, plan: Plan, check: BoxCheck, comm: Intracomm) -> ValuedPoints:
+    points = ValuedPoints.of(catalogue, plan.options.mean_density or 0.0, plan.mesh, comm)
+    if plan.mesh.periodic:
+        check.add_points(points.randoms, points.random_counts.summary, None)
+    if points.random_counts.filling < LEAST_FILLING:
+        parallel.warn_once(
+            comm,
+            f"{catalogue.table.name} is too sparse for these cells, so few pairs have the shortest lags, which "
+            "spoils P(k); use larger cells",
+        )
+    return points
 
 
 def _survey(item: Input, summaries: list[CatalogueSummary], plan: Plan, comm: Intracomm) -> Survey:
@@ -62,6 +81,8 @@ def _in_box(item: Input, plan: Plan, check: BoxCheck, comm: Intracomm) -> Tracer
     if item.grids:
         check.add_grid(item.grids[0].name, mesh)
     if item.grid:
+        if options.interlace:
+            raise PespiceError(f"{item.grid.name} is a grid, and --interlace needs points on both sides; leave it out")
         is_density = options.field == "density"
         return GridField(mesh, comm, weights, item.grid, is_density, options.mean_density, options.shot_noise or 0.0)
     catalogue = replace(item.catalogues[0], mesh=mesh)

@@ -1,0 +1,64 @@
+"""Tracers whose footprint is a set of points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pespice.fields.assign import assign, check_conserved
+from pespice.fields.catalogue import Catalogue
+from pespice.fields.coarse import CoarseCounts
+from pespice.fields.tracer import FieldScales, Tracer, phases
+from pespice.geometry.mesh import Mesh
+from pespice.runtime import parallel
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+    from pespice.lags.slab import Slab
+
+
+@dataclass(frozen=True)
+class Sampled(Tracer):
+    """The part that surveys and values on points share. The footprint is `randoms`, with a total weight of 1."""
+
+    mesh: Mesh
+    comm: Intracomm
+    data: Catalogue
+    randoms: Catalogue
+    random_counts: CoarseCounts
+
+    @property
+    def cuboid(self) -> bool:
+        return False
+
+    @property
+    def objects(self) -> Catalogue:
+        return self.data
+
+    @property
+    def random_share(self) -> tuple[Catalogue, float]:
+        return self.randoms, 1 / self.random_counts.weight
+
+    def coarse_weight(self) -> np.ndarray:
+        return self.random_counts.coarse_weight.clip(0)
+
+    def fingerprint(self) -> np.ndarray:
+        phased = np.zeros(1, complex)
+        for rows in self.randoms.points(self.comm):
+            cells = zip(rows.T, self.mesh.cell, strict=False)
+            phased += rows[:, -1] @ np.prod([phases(i, x / cell) for i, (x, cell) in enumerate(cells)], axis=0)
+        counts = self.random_counts
+        place = parallel.total(self.comm, phased.view(np.float64)) / counts.weight
+        return np.array([1.0, counts.squares / counts.weight**2, *place])
+
+    def footprint(self, slab: Slab) -> FieldScales:
+        assigned = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
+        self._check(slab, assigned.weight, assigned.magnitude)
+        return FieldScales(1 / assigned.weight, assigned.squares / assigned.weight**2)
+
+    def _check(self, slab: Slab, expected: float, size: float) -> None:
+        on_grid = float(parallel.total(self.comm, slab.planes.sum(dtype=np.float64)))
+        check_conserved(expected, on_grid, 1e3 * np.finfo(slab.flat.dtype).eps * size)
