@@ -15,6 +15,8 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy pespice/measure.py
+	$(BIN)/lint-imports
 
 .venv/has-mpich: setup.cfg
 	bash scripts/prerequisites.sh $(PYTHON)

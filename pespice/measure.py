@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from pespice.options.signature import with_options
 from pespice.options.spelling import python_api
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from pespice.results.result import Result
 
 
+@with_options
 @python_api
 def measure(
     source: Any,
@@ -32,12 +34,13 @@ def measure(
 
     Collective over `comm`, by default MPI's world. Every rank gets the result, or the same PespiceError.
 
-    source:   a path, an array, or a mapping of columns. All ranks pass the same, and each reads a share.
+    source:   a path, an array, a table, or (x, y, z). All ranks pass the same, and each reads a share.
     output:   a file for the result. It is checked before the work, and replaced only with `overwrite`.
     progress: report the stages on rank 0's stderr.
     local:    catalogues in memory hold this rank's rows alone.
     exclude:  exclude(dx, dy[, dz]) takes arrays of lags in cells, and is True for those to leave out.
-    options:  those of `pespice measure`, such as box=420, grid=384, rmax=120, mask=array, periodic=True.
+
+    The other keywords are the options of `pespice measure`. Wherever that takes a file, this takes an array too.
     """
     from pespice.options import parse
     from pespice.runtime import parallel

@@ -3,7 +3,7 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
@@ -14,6 +14,20 @@ from pespice.runtime import launcher
 from pespice.version import __version__
 
 POWER_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam", "angular", "length_unit")
+POWER_HELP = {
+    "rmin": "a result: first edge of the new bins (default: as saved)",
+    "rmax": "where ξ is cut (default: as saved, or the table's end)",
+    "nbins": "a result: number of new bins (default: as saved)",
+    "spacing": "a result: spacing of the new bins (default: as saved)",
+    "edges": "a result: new edges, in place of the four above",
+    "k_edges": "edges of the bands (default: as saved, or across the range that is supported)",
+    "taper": "how ξ is brought to zero at r_max (default: as saved, or cosine)",
+    "taper_start": "share of r_max where the taper starts (default: as saved, or 0.6)",
+    "pixel_window": "a result from a grid: divide out the window of its cells",
+    "angular": "a table: it holds w(θ), and gives C_ℓ in bands of ℓ",
+    "length_unit": "a table: name of its unit, such as Mpc/h (default: from its header)",
+}
+"""`power` shares these options with `measure`, but not their defaults."""
 PARALLEL = ("measure", "mock", "demo", "doctor")
 
 
@@ -62,7 +76,7 @@ def _parser() -> _Parser:
     _add_output(power, "RESULT.h5", required=True)
     power.add_argument("--dim", metavar="2|3", help="dimension of a table's ξ (default: 3)")
     power.add_argument("--columns", metavar="R,XI|LO,HI,XI", help="a table's columns, by name or number")
-    _add_options(power, POWER_OPTIONS)
+    _add_options(power, POWER_OPTIONS, POWER_HELP)
 
     show = command("show", "print a result, or export it as text", "RESULT.h5")
     show.add_argument("input", metavar="RESULT.h5")
@@ -127,12 +141,14 @@ def _add_output(parser: argparse.ArgumentParser, metavar: str, *, required: bool
     parser.add_argument("--overwrite", action="store_true", help="replace what is there")
 
 
-def _add_options(parser: Any, names: Iterable[str]) -> None:
+def _add_options(parser: Any, names: Iterable[str], own_help: Mapping[str, str] | None = None) -> None:
     """An option that is not given is None, so that a TOML file or a saved result can supply it."""
     for name in names:
         default, about = TABLE[name].default, TABLE[name].metadata
+        text = (own_help or {}).get(
+            name, about["help"] + ("" if default in (None, False) else f" (default: {default})")
+        )
         if default is False:
-            parser.add_argument(flag_of(name), action="store_true", default=None, help=about["help"])
+            parser.add_argument(flag_of(name), action="store_true", default=None, help=text)
         else:
-            text = about["help"] + ("" if default is None else f" (default: {default})")
             parser.add_argument(flag_of(name), metavar=about["metavar"], help=text)

@@ -96,7 +96,7 @@ def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overw
 def _write_file(
     path: PathLike, overwrite: bool, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe
 ) -> None:
-    from pespice.results.groups import new_file
+    from pespice.runtime.groups import new_file
 
     with new_file(path, overwrite) as file:
         file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)

@@ -18,9 +18,8 @@ from pespice.errors import PespiceError, warn
 from pespice.geometry.sums import Sums
 from pespice.plan.plan import Plan
 from pespice.read import Grid, Table
-from pespice.results import groups
 from pespice.results.file import read_sums
-from pespice.runtime import parallel
+from pespice.runtime import groups, parallel
 from pespice.runtime.atomic import check_writable, replacing
 from pespice.runtime.progress import Progress
 from pespice.version import __version__

@@ -11,7 +11,7 @@ import numpy as np
 from pespice.errors import PespiceError
 from pespice.geometry.sums import Sums
 from pespice.read.curves import XiTable
-from pespice.results import groups
+from pespice.runtime import groups
 from pespice.runtime.atomic import PathLike
 from pespice.samples.sampling import WHOLE
 from pespice.statistics import STATISTICS, Estimates

@@ -15,9 +15,8 @@ from pespice.fields.tracer import Tracer
 from pespice.geometry.sums import Modes
 from pespice.lags.layout import Layout
 from pespice.lags.window import MeasuredWindow
-from pespice.results import groups
 from pespice.results.file import read_sums
-from pespice.runtime import parallel
+from pespice.runtime import groups, parallel
 from pespice.runtime.atomic import PathLike
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from mpi4py import MPI
 
 from pespice.cli import main
 from pespice.errors import PespiceError
-from pespice.results import groups
+from pespice.runtime import groups
 from pespice.runtime.progress import Progress
 
 interface, fault, rank, stage, source, output, options = sys.argv[1:]
