@@ -59,6 +59,6 @@ class ImagePanel(Panel):
             axes.set_aspect("equal")
         if not self.mirrored and x[0] > 0 and not style.evenly_spaced(x):
             style.log_x(axes)
-        bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.05, 1)), label=self.quantity)
+        bar = axes.figure.colorbar(mesh, ax=axes, pad=0.03, label=self.quantity)
         label_logarithmic(bar.ax.yaxis, linear)
         axes.set_title(contents.results[index][0], fontsize=10)

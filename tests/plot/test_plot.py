@@ -250,7 +250,7 @@ def test_whole_numbers_are_labels_where_no_panel_shows_multipoles(box):
 
 
 def test_xi_of_s_and_mu_is_one_image(wedges):
-    (axes,) = wedges.plot(panels="xi_smu").axes
+    axes = panel(wedges.plot(panels="xi_smu"), "xi_smu")
     (mesh,) = axes.collections
     np.testing.assert_array_equal(mesh.get_array().filled(np.nan), wedges.xi_smu.xi.T)
     assert (axes.get_xlim(), axes.get_ylim()) == ((6, 30), (0, 1))
@@ -259,7 +259,7 @@ def test_xi_of_s_and_mu_is_one_image(wedges):
 def test_each_result_gets_a_mirrored_image_on_one_scale(wedges):
     plane = wedges.xi_rppi
     other = replace(wedges, xi_rppi=replace(plane, xi=3 * plane.xi))
-    first, second = plot_results([wedges, other], panels="xi_rppi", labels=["a", "b"]).axes
+    first, second = plot_results([wedges, other], panels="xi_rppi", labels=["a", "b"]).axes[::2]
     assert (first.get_title(), second.get_title()) == ("a", "b")
     for mesh, signs in zip(first.collections, [(1, 1), (1, -1), (-1, 1), (-1, -1)], strict=True):
         np.testing.assert_array_equal(mesh.get_array(), plane.xi.T)
