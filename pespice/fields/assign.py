@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -97,9 +96,8 @@ class _Painter:
     def __init__(self, slab: Slab, mesh: Mesh, scale: float) -> None:
         assert mesh.scheme is not None
         order = (0,) * mesh.scheme.order
-        fraction, corner = -mesh.shift % 1, math.floor(mesh.guard - mesh.shift)
-        axes = [(cells + 2 * mesh.guard, mesh.guard, order, fraction, corner) for cells in mesh.grid]
-        self.axes = in_3d(axes, (1, 0, (0,), 0.0, 0))
+        axes = [(cells + 2 * mesh.guard, mesh.guard, order, (0,) if mesh.shift else ()) for cells in mesh.grid]
+        self.axes = in_3d(axes, (1, 0, (0,), ()))
         self._slab, self._scale, self._width = slab, scale, mesh.dim + 1
         self._sums, self._seen = np.zeros(2), 0
 

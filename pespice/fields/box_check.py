@@ -102,7 +102,7 @@ def _misfit(catalogue: Catalogue, summary: CatalogueSummary, mask: HeldMap | Non
         return None
     layers = _count_layers(catalogue, summary, comm)
     for axis in range(mesh.dim):
-        if empty[axis] and gaps[axis] > _widest_chance_gap(layers[axis].sum(axis=0), spans[axis]):
+        if empty[axis] and _unlikely_gap(layers[axis].sum(axis=0), gaps[axis], spans[axis]):
             return axis
         if full[axis] and _doubled(layers[axis : axis + 1], spans[axis : axis + 1], 6):
             return axis
@@ -133,15 +133,20 @@ def _count_layers(catalogue: Catalogue, summary: CatalogueSummary, comm: Intraco
     return parallel.total(comm, counts).reshape(mesh.dim, PATCHES, LAYERS)
 
 
-def _widest_chance_gap(counts: np.ndarray, span: float) -> float:
-    """How wide a gap chance could leave at the faces, from the tail of the gaps between the points themselves.
+def _unlikely_gap(counts: np.ndarray, gap: float, span: float) -> bool:
+    """Whether the gap at the faces is too wide for chance, given the points in each layer of one axis.
 
-    The tail falls off exponentially, however the points cluster. A lattice has none, and may miss two steps.
+    It must stand out from the tail of the gaps between the points, which falls off exponentially however they
+    cluster; a lattice has no tail, and may miss two steps. And it must have room for many independent clumps.
     """
     widest = np.sort(np.diff(np.flatnonzero(counts)))[::-1][:11] / LAYERS
     if len(widest) < 2:
-        return 1.05 * span
-    return max(2.1 * widest[0], widest[-1] + UNLIKELY * (widest[:-1] - widest[-1]).mean())
+        return gap > 1.05 * span
+    width = max(1, int(min(gap, span / 8) * LAYERS))
+    filled = _running_sums(counts[: math.ceil(span * LAYERS)], width)
+    clumps = gap * LAYERS / width * filled.mean() ** 2 / max(filled.var(), filled.mean())
+    tail = widest[-1] + UNLIKELY * (widest[:-1] - widest[-1]).mean()
+    return bool(gap > max(2.1 * widest[0], tail) and clumps > UNLIKELY)
 
 
 def _doubled(layers: np.ndarray, spans: np.ndarray, sigmas: float) -> bool:
@@ -152,9 +157,13 @@ def _doubled(layers: np.ndarray, spans: np.ndarray, sigmas: float) -> bool:
     for counts, span in zip(layers, spans, strict=True):
         width = math.ceil((span - 1) * LAYERS)
         inside, elsewhere = counts[:, :width].sum(axis=1), counts[:, width:].mean(axis=1) * width
-        running = np.cumsum(np.r_[0, counts[:, width:].sum(axis=0)])
         excess += list(inside - elsewhere)
         seen, usual = seen + inside.sum(), usual + elsewhere.sum()
-        fullest += (running[width:] - running[:-width]).max()
+        fullest += _running_sums(counts[:, width:].sum(axis=0), width).max()
     scatter = math.sqrt(max(len(excess) * np.var(excess, ddof=1), usual))
     return bool(seen > max(1.4 * usual, 1.1 * fullest, usual + sigmas * scatter))
+
+
+def _running_sums(counts: np.ndarray, width: int) -> np.ndarray:
+    running = np.cumsum(np.r_[0, counts])
+    return running[width:] - running[:-width]

@@ -4,11 +4,11 @@ import numpy as np
 
 from pespice.runtime.jit import kernel
 
-Axis = tuple[int, int, tuple[int, ...], float, int]
-"""The cells with their guards, the guard cells at each end, a tuple as long as the scheme's order, and a fraction
-and a whole number which add up to the box's corner on the grid. Positions plus the fraction stay above zero.
+Axis = tuple[int, int, tuple[int, ...], tuple[int, ...]]
+"""The cells with their guards, the guard cells at each end, a tuple as long as the scheme's order, and one that is
+empty unless the grid is shifted by half a cell.
 
-The length of a tuple is part of its type, so numba compiles each order with its loops unrolled.
+The length of a tuple is part of its type, so numba compiles each case on its own, with its loops unrolled.
 """
 
 LOWEST = -2
@@ -18,15 +18,17 @@ LOWEST = -2
 @kernel
 def _stencil(position: float, axis: Axis) -> tuple[int, tuple[float, float, float, float]]:
     """The first cell that a point reaches, before wrapping, and its shares from there on."""
-    cells, _, order, shift, corner = axis
+    cells, corner, order, shifted = axis
+    if len(shifted):  # Half a cell down, in two steps: `int` needs a position above zero.
+        position, corner = position + 0.5, corner - 1
     if len(order) == 1:  # A map's one middle cell takes any position.
-        return int(position + shift) + corner if cells > 1 else 0, (1.0, 0.0, 0.0, 0.0)
+        return min(int(position) + corner, cells - 1), (1.0, 0.0, 0.0, 0.0)
     if len(order) == 3:
-        nearest = int(position + shift)
-        d = position + (shift - 0.5) - nearest
-        return nearest - 1 + corner, (0.5 * (0.5 - d) * (0.5 - d), 0.75 - d * d, 0.5 * (0.5 + d) * (0.5 + d), 0.0)
-    above = int(position + (shift + 0.5))
-    d = position + (shift + 0.5) - above
+        d = position - int(position) - 0.5
+        shares = 0.5 * (0.5 - d) * (0.5 - d), 0.75 - d * d, 0.5 * (0.5 + d) * (0.5 + d), 0.0
+        return int(position) - 1 + corner, shares
+    above = int(position + 0.5)
+    d = position + 0.5 - above
     e = 1 - d
     if len(order) == 2:
         return above - 1 + corner, (e, d, 0.0, 0.0)
@@ -37,7 +39,8 @@ def _stencil(position: float, axis: Axis) -> tuple[int, tuple[float, float, floa
 @kernel
 def _wrap(index: int, cells: int) -> int:
     """Guard cells keep every index in range unless the box is periodic, so both cases share this."""
-    return index if 0 <= index < cells else index % cells
+    wrapped = index + cells if index < 0 else index - cells if index >= cells else index
+    return wrapped if cells > 1 else 0
 
 
 @kernel
