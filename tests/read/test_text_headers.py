@@ -196,6 +196,12 @@ def test_halo_finders_give_their_box_and_velocities(saved):
         assert pickle.loads(pickle.dumps(metadata)).velocity_scale("vz", None) == pytest.approx(expected)
 
 
+def test_a_part_of_rockstar_s_box_is_not_taken_for_the_whole(saved):
+    for top, box in (40, None), (80, (80, 80, 80)):
+        text = ROCKSTAR.replace("#Om", f"#Bounds: (0.0, 0.0, 0.0) - ({top}.0, 80.0, 80.0)\n#Om")
+        assert open_table(saved(text)).metadata.box == box
+
+
 @pytest.mark.parametrize(("name", "box"), [("out_14.list", 50), ("dummy_halocat_0.07812.list", 250)])
 def test_real_halo_lists_need_no_box(data, name, box):
     path = data / "halo-finders" / name

@@ -11,6 +11,7 @@ _NUMBER = r"([0-9]{1,20}(?:\.[0-9]{0,20})?(?:[eE][-+]?[0-9]{1,2})?)"
 _BOX = re.compile(rf"# ?(?:Box size:|Full box size =) {_NUMBER} ([kM]pc(?: ?/ ?h)?)\s*$")
 _COSMOLOGY = re.compile(rf"# ?(?:Om|Omega_M) = {_NUMBER}; (?:Ol|Omega_L) = {_NUMBER}; h0? = {_NUMBER}")
 _SCALE = re.compile(rf"# ?a = {_NUMBER}\s*$")
+_BOUNDS = re.compile(rf"# ?Bounds: \({_NUMBER}, {_NUMBER}, {_NUMBER}\) - \({_NUMBER}, {_NUMBER}, {_NUMBER}\)")
 _PECULIAR = re.compile(r"# ?(?:Units: Velocities in km / s \(physical|VX/VY/VZ: Halo velocity \(km/s physical)")
 
 
@@ -22,7 +23,10 @@ def halo_metadata(above: Sequence[str], only_scale: Callable[[], float | None]) 
     if not (box := _find(_BOX, above)) or not float(box[1]) > 0:
         return None
     unit = box[2].replace(" ", "")
-    found = Metadata(box=(float(box[1]),) * 3, length_unit=unit)
+    side, bounds = float(box[1]), _find(_BOUNDS, above)
+    # A file of one of Rockstar's writers holds part of the box, and would pass for all of it.
+    whole = not bounds or all(float(bounds[i + 3]) - float(bounds[i]) > 0.999 * side for i in (1, 2, 3))
+    found = Metadata(box=(side,) * 3 if whole else None, length_unit=unit)
     cosmology, stated = _find(_COSMOLOGY, above), _find(_SCALE, above)
     if not (cosmology and _find(_PECULIAR, above)):
         return found

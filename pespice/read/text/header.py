@@ -24,8 +24,8 @@ PROSE = frozenset({
 })  # fmt: skip
 """Words that mark a title which happens to have as many words as the table has columns."""
 
-CANDIDATE_LINES = 500
-"""The names are sought in so many lines from the top, and as many above the first row."""
+CANDIDATE_LINES, CANDIDATE_LETTERS = 500, 1 << 17
+"""The names are sought in so much text at the top, and in as much above the first row."""
 
 _MARKER = re.compile(r"^ *[#%!/]+ *(?:(?:columns?|cols|fields|format)(?: are)? *[:=] *)?", re.IGNORECASE)
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\(\d+\)|\[\d+\]) *(?=[^\W\d])")
@@ -44,7 +44,7 @@ class Header:
 def find_header(lines: Sequence[str], dialect: Dialect, widths: Sequence[int]) -> Header | None:
     """The line that best names one of `widths` columns: by familiar names, then uncommented, then last."""
     numbers = range(len(lines))
-    near = sorted({*numbers[:CANDIDATE_LINES], *numbers[-CANDIDATE_LINES:]})
+    near = sorted({*_within_reach(lines, numbers), *_within_reach(lines, numbers[::-1])})
     found = [header for number in near if (header := _as_header(number, lines[number], dialect, widths))]
     found += _one_per_line(lines, widths)
 
@@ -66,6 +66,14 @@ def is_prose(names: Sequence[str]) -> bool:
 def uncommented(line: str) -> str:
     """A line without its comment mark, and without a label such as "columns:"."""
     return _MARKER.sub("", line.replace('"#', '"', 1) if line.startswith('"#') else line)
+
+
+def _within_reach(lines: Sequence[str], numbers: range) -> Iterator[int]:
+    letters = 0
+    for number in numbers[:CANDIDATE_LINES]:
+        yield number
+        if (letters := letters + len(lines[number])) > CANDIDATE_LETTERS:
+            return
 
 
 def _as_header(number: int, line: str, dialect: Dialect, widths: Sequence[int]) -> Header | None:
