@@ -13,6 +13,7 @@ from pespice.plot.labels import with_formulas
 from pespice.plot.panel import Contents, HasSettings, Measured, Panel
 from pespice.plot.theory import models
 from pespice.plot.units import Units, common_units
+from pespice.power.theory import Space
 from pespice.runtime.atomic import PathLike
 
 if TYPE_CHECKING:
@@ -43,7 +44,9 @@ def draw_figure(
     labelled = _labelled(results, labels)
     chosen = _chosen(known, panels, labelled)
     units = common_units(labelled, length_unit)
-    contents = Contents(labelled, models(theory, kaiser, by_order=any(panel.by_order for panel in chosen)), pseudo)
+    space = Space.of({**results[0].settings, "length_unit": units.unit})
+    theories = models(theory, kaiser, space, multipoles=any(panel.by_order for panel in chosen))
+    contents = Contents(labelled, theories, pseudo)
     if contents.theories and not any(panel.takes_theory for panel in chosen):
         able = ", ".join(panel.name for panel in known if panel.takes_theory)
         raise PespiceError(f"a theory is drawn on the panels {able}; add one of them, or leave the theory out")

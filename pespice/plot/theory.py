@@ -13,7 +13,7 @@ from pespice.plot.panel import Measured
 from pespice.plot.points import Points
 from pespice.power.bands import gauss, sphere
 from pespice.power.hankel import pk_to_xi
-from pespice.power.theory import Theory, as_table, evaluate
+from pespice.power.theory import Space, Theory, as_table, by_order, evaluate, is_table, resolve
 
 Curve = Callable[[np.ndarray], np.ndarray]
 Model = Mapping[int, Theory]
@@ -47,29 +47,29 @@ AS_CORRELATION = Prediction(
 )
 
 
-def models(theory: Any, kaiser: float | None, *, by_order: bool) -> dict[str, Model]:
-    """The theories of a figure by label, with each table read and checked once.
+def models(theory: Any, kaiser: float | None, space: Space, *, multipoles: bool) -> dict[str, Model]:
+    """The theories of a figure by label, with each table read once and put in the unit of `space`.
 
-    A mapping holds labels, unless its keys are whole numbers and the figure shows multipoles (`by_order`).
+    A mapping holds labels, unless its keys are whole numbers and the figure shows `multipoles`.
     """
     if theory is None:
         if kaiser is not None:
             raise PespiceError("--kaiser turns a theory's P(k) into multipoles; give one with --theory")
         return {}
-    labelled = isinstance(theory, Mapping) and not (by_order and _has_orders(theory))
+    labelled = isinstance(theory, Mapping) and not is_table(theory) and not (multipoles and _has_orders(theory))
     named = theory if labelled else {"theory": theory}
-    return {with_formulas(str(label)): _model(one, kaiser) for label, one in named.items()}
+    return {with_formulas(str(label)): _model(one, kaiser, space) for label, one in named.items()}
 
 
 def _has_orders(theory: Mapping[Any, Any]) -> bool:
     return bool(theory) and all(isinstance(key, Integral) and int(key) >= 0 for key in theory)
 
 
-def _model(theory: Any, kaiser: float | None) -> Model:
+def _model(theory: Any, kaiser: float | None, space: Space) -> Model:
     if isinstance(theory, Mapping) and _has_orders(theory):
-        model = {int(ell): one if callable(one) else as_table(one) for ell, one in theory.items()}
+        model = {int(ell): resolve(one, space, ell=int(ell)) for ell, one in theory.items()}
     else:
-        model = {0: theory if callable(theory) else as_table(theory)}
+        model = by_order(theory, space)
     if kaiser is None:
         return model
     if set(model) != {0}:

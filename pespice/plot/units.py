@@ -1,6 +1,5 @@
 """The unit that the results of one figure share, and how its axes name it."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,10 +7,7 @@ from pespice.errors import PespiceError
 from pespice.options import INPUT_UNIT
 from pespice.plot.labels import verbatim
 from pespice.plot.panel import HasSettings
-
-_INVERSE_H = r"h(?:\^|\*\*)?[{(]?[-−⁻][1¹][})]?"
-_PARSECS = re.compile(rf"({_INVERSE_H})?c?([kmg]?)pc(/h|{_INVERSE_H})?", re.IGNORECASE)
-_PREFIXES = {"": "", "k": "k", "m": "M", "g": "G"}
+from pespice.read.units import parse_unit
 
 
 @dataclass(frozen=True)
@@ -35,12 +31,11 @@ def common_units(results: Sequence[tuple[str, HasSettings]], unnamed: str | None
     if len(kinds) > 1:
         raise PespiceError(f"the results differ in kind ({' and '.join(sorted(kinds))}); plot them apart")
     given = [one["length_unit"] for one in settings]
-    named = {_usual_spelling(unit): unit for unit in reversed(given) if unit != INPUT_UNIT}
-    if len(named) > 1:
-        units = " and ".join(map(repr, sorted(named)))
-        raise PespiceError(f"the results differ in unit ({units}); plot them apart, or measure them in one unit")
-    own = next(iter(named.values()), None)
-    if own and unnamed and _usual_spelling(unnamed) not in named:
+    own = next((unit for unit in given if unit != INPUT_UNIT), None)
+    for unit in given:
+        if own and unit != INPUT_UNIT and not _same(unit, own):
+            raise PespiceError(f"the results differ in unit ({own!r} and {unit!r}); plot them apart, or use one unit")
+    if own and unnamed and not _same(unnamed, own):
         raise PespiceError(f"--length-unit is {unnamed!r}, but a result is in {own!r} and is not converted; drop it")
     if own and not unnamed and INPUT_UNIT in given:
         raise PespiceError(
@@ -50,10 +45,9 @@ def common_units(results: Sequence[tuple[str, HasSettings]], unnamed: str | None
     return Units(unnamed or own or INPUT_UNIT, settings[0]["dim"], settings[0]["angular"])
 
 
-def _usual_spelling(unit: str) -> str:
-    """Mpc/h for h^-1 Mpc, Mpc h⁻¹, mpc / h or cMpc/h. A unit that is not made of parsecs only loses its spaces."""
-    packed = re.sub(r"[\s$]|\\[,;]|(?<!\*)\*(?!\*)", "", unit)
-    match = _PARSECS.fullmatch(packed)
-    if not match or (match[1] and match[3]):
-        return "".join(unit.split())
-    return f"{_PREFIXES[match[2].lower()]}pc{'/h' if match[1] or match[3] else ''}"
+def _same(one: str, other: str) -> bool:
+    """Whether two words name one unit, as Mpc/h and h^-1 Mpc do."""
+    first, second = parse_unit(one), parse_unit(other)
+    if first is None or second is None:
+        return one.split() == other.split()
+    return (first.kind, first.h) == (second.kind, second.h) and first.factor_to(second) == 1

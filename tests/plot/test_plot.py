@@ -215,10 +215,13 @@ def quadrupole(k):
     return 4 * WIDTH**4 * k**2 * power(k)
 
 
-@pytest.mark.parametrize("form", ["mapping", "labelled"])
-def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form):
+@pytest.mark.parametrize("form", ["mapping", "labelled", "file", "columns"])
+def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form, tmp_path):
     orders = {0: power, 2: (K, quadrupole(K)), 4: power}
-    figure = wedges.plot(panels="pk,xi_ell,pk_ell", theory={"mapping": orders, "labelled": {"theory": orders}}[form])
+    columns = {"k": K, "P2": quadrupole(K), "P0": power(K)}
+    np.savetxt(tmp_path / "poles.txt", np.column_stack(list(columns.values())), header=" ".join(columns))
+    forms = {"mapping": orders, "labelled": {"theory": orders}, "file": tmp_path / "poles.txt", "columns": columns}
+    figure = wedges.plot(panels="pk,xi_ell,pk_ell", theory=forms[form])
     s, curve = line(panel(figure, "xi_ell"), r"theory $\ell = 2$")
     np.testing.assert_allclose(curve, -(s**4) * correlation(s), rtol=1e-3, atol=0.1)
     k, curve = line(panel(figure, "pk_ell"), r"theory $\ell = 2$")
@@ -226,7 +229,7 @@ def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form):
     ratio = drawn(panel(figure, "pk_ell ratio"), r"$\ell = 2$")[0][1]
     np.testing.assert_allclose(ratio, wedges.pk_ell.pk[1] / wedges.predict(quadrupole, ell=2), rtol=1e-3)
     k, curve = line(panel(figure, "pk"), "theory")
-    np.testing.assert_allclose(curve, power(k))
+    np.testing.assert_allclose(curve, power(k), rtol=1e-4)
 
 
 def test_kaiser_gives_the_legendre_moments_of_the_linear_model(wedges):
@@ -243,6 +246,34 @@ def test_kaiser_gives_the_legendre_moments_of_the_linear_model(wedges):
             wedges.plot(panels="pk_ell", theory=theory, kaiser=0.6)
     with pytest.raises(PespiceError, match="has the orders"):
         wedges.plot(panels="pk_ell", theory={4: power})
+
+
+def test_a_theory_is_drawn_in_the_unit_of_the_result(box, tmp_path):
+    np.savetxt(tmp_path / "kpc.txt", np.column_stack([K / 1e3, 1e9 * power(K)]), header="k[h/kpc] P[(kpc/h)^3]")
+    k, curve = line(box.plot(panels="pk", theory=tmp_path / "kpc.txt").axes[0], "theory")
+    np.testing.assert_allclose(curve, power(k), rtol=1e-4)
+
+
+def test_bands_outside_the_supported_range_are_marked_and_hatched(wedges):
+    with pytest.warns(pespice.PespiceWarning, match="3 of 5 bands reach outside"):
+        wide = wedges.rebin(k_edges=[0.05, 0.15, 0.3, 0.5, 0.7, 0.9])
+    for axes in wide.plot(panels="pk,pk_ell").axes:
+        assert [hollow for _, hollow in drawn(axes, None if axes.get_label() == "pk" else r"$\ell = 2$")[1]] == [
+            1,
+            0,
+            0,
+            1,
+            1,
+        ]
+        hatched = [
+            patch.get_extents().transformed(axes.transData.inverted()).intervalx
+            for patch in axes.patches
+            if patch.get_hatch()
+        ]
+        np.testing.assert_allclose(hatched, [(axes.get_xlim()[0], 0.15), (0.5, axes.get_xlim()[1])])
+        assert "outside the supported range" in legend(axes)
+    unknown = replace(wide, pk=replace(wide.pk, supported=None))
+    assert not any(hollow for _, hollow in drawn(unknown.plot(panels="pk").axes[0])[1])
 
 
 def test_whole_numbers_are_labels_where_no_panel_shows_multipoles(box):

@@ -33,9 +33,7 @@ def _xi_orders(result: Measured) -> dict[int, Points]:
 
 def _pk_orders(result: Measured) -> dict[int, Points]:
     pk, held = result.pk, result.pk_ell
-    return _by_order(
-        band_points(pk.edges, pk.k, pk.pk, None, getattr(pk, "supported", None)), held.ells, held.pk, held.error
-    )
+    return _by_order(band_points(pk.edges, pk.k, pk.pk, None, pk.supported), held.ells, held.pk, held.error)
 
 
 def _wp_points(result: Measured) -> Points:

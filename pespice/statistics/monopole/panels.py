@@ -17,7 +17,7 @@ def _xi_points(result: Measured) -> Points:
 
 def _pk_points(result: Measured) -> Points:
     pk = result.pk
-    return band_points(pk.edges, pk.k, pk.pk, pk.error, getattr(pk, "supported", None))
+    return band_points(pk.edges, pk.k, pk.pk, pk.error, pk.supported)
 
 
 def _xi_labels(units: Units) -> tuple[str, str]:
