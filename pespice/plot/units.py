@@ -1,7 +1,8 @@
 """The unit that the results of one figure share, and how its axes name it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pespice.errors import PespiceError
 from pespice.options import INPUT_UNIT
@@ -15,6 +16,8 @@ class Units:
     unit: str
     dim: int
     angular: bool = False
+    projected: bool = False
+    """Whether ξ is w_p(r_p), whose 2D transform is the 3D P(k)."""
 
     def length(self, power: int = 1) -> str:
         """A power of the unit in brackets, such as [h/Mpc]."""
@@ -27,7 +30,7 @@ class Units:
 def common_units(results: Sequence[tuple[str, HasSettings]], unnamed: str | None = None) -> Units:
     """The units of labelled results, which must agree. `unnamed` is the unit of those that name none."""
     settings = [result.settings for _, result in results]
-    kinds = {"angular" if one["angular"] else f"{one['dim']}D" for one in settings}
+    kinds = {_kind(one) for one in settings}
     if len(kinds) > 1:
         raise PespiceError(f"the results differ in kind ({' and '.join(sorted(kinds))}); plot them apart")
     given = [one["length_unit"] for one in settings]
@@ -42,7 +45,11 @@ def common_units(results: Sequence[tuple[str, HasSettings]], unnamed: str | None
             f"the results may differ in unit: {results[given.index(own)][0]} is in {own!r}, and "
             f"{results[given.index(INPUT_UNIT)][0]} names none; if that is its unit too, say so with --length-unit"
         )
-    return Units(unnamed or own or INPUT_UNIT, settings[0]["dim"], settings[0]["angular"])
+    return Units(unnamed or own or INPUT_UNIT, settings[0]["dim"], "angular" in kinds, "projected" in kinds)
+
+
+def _kind(settings: Mapping[str, Any]) -> str:
+    return "angular" if settings["angular"] else "projected" if settings.get("projected") else f"{settings['dim']}D"
 
 
 def _same(one: str, other: str) -> bool:

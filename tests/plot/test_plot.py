@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from warnings import catch_warnings
 
 import matplotlib
 import numpy as np
@@ -36,7 +37,8 @@ def points():
 @pytest.fixture(scope="module")
 def box(points):
     edges = [4, 6, 8, 10, 13, 16, 20, 25, 30]
-    return pespice.measure(points, box=128, grid=32, subvolumes=2, edges=edges, length_unit="Mpc/h")
+    with catch_warnings(action="ignore"):  # That eight pieces give no covariance to invert.
+        return pespice.measure(points, box=128, grid=32, subvolumes=2, edges=edges, length_unit="Mpc/h")
 
 
 @pytest.fixture(scope="module")
@@ -306,6 +308,17 @@ def test_angular_results_are_w_and_cl(sky):
     assert [panel(figure, name).get_ylabel() for name in ("xi", "pk")] == [r"$w(\theta)$", r"$C_\ell$ [sr]"]
     assert panel(figure, "xi ratio").get_xlabel() == r"$\theta$ [deg]"
     np.testing.assert_allclose(drawn(panel(figure, "pk"))[0][:2], [sky.pk.k, sky.pk.pk])
+
+
+def test_a_table_of_wp_is_named_so_and_has_a_3d_spectrum():
+    r = np.geomspace(0.5, 14, 30)
+    result = pespice.invert({"rp": r, "wp": correlation(r, dim=2)}, dim=2, length_unit="Mpc/h")
+    figure = result.plot(theory=power)
+    assert [panel(figure, name).get_ylabel() for name in ("xi", "pk")] == [
+        "$w_p(r_p)$ [Mpc/h]",
+        "$P(k)$ [(Mpc/h)$^{3}$]",
+    ]
+    np.testing.assert_allclose(drawn(panel(figure, "xi ratio"))[0][1], 1, atol=1e-3)
 
 
 def test_a_result_without_bands_says_so(box, tmp_path):

@@ -21,10 +21,14 @@ def _pk_points(result: Measured) -> Points:
 
 
 def _xi_labels(units: Units) -> tuple[str, str]:
+    if units.projected:
+        return f"$r_p$ {units.length()}", f"$w_p(r_p)$ {units.length()}"
     return (r"$\theta$ [deg]", r"$w(\theta)$") if units.angular else (f"$r$ {units.length()}", r"$\xi(r)$")
 
 
 def _r2xi_labels(units: Units) -> tuple[str, str]:
+    if units.projected:
+        return _xi_labels(units)[0], rf"$r_p^2\,w_p(r_p)$ {units.length(3)}"
     weighted = r"$\theta^2\,w(\theta)$" if units.angular else r"$r^2\,\xi(r)$"
     return _xi_labels(units)[0], f"{weighted} {units.length(2)}"
 
@@ -32,7 +36,7 @@ def _r2xi_labels(units: Units) -> tuple[str, str]:
 def _pk_labels(units: Units) -> tuple[str, str]:
     if units.angular:
         return r"$\ell$", r"$C_\ell$ [sr]"
-    return f"$k$ {units.length(-1)}", f"$P(k)$ {units.length(units.dim)}"
+    return f"$k$ {units.length(-1)}", f"$P(k)$ {units.length(3 if units.projected else units.dim)}"
 
 
 XI = CurvePanel(name="xi", group="xi", labels=_xi_labels, default=True, points=_xi_points, prediction=AS_CORRELATION)
