@@ -33,7 +33,7 @@ def projected(inputs: list[Input], options: Options, comm: Intracomm) -> list[In
     elif options.omega_m is None:
         raise PespiceError("--sky needs a cosmology to turn redshifts into distances; give --omega-m")
     else:
-        project = sky.Comoving(options.omega_m)
+        project = sky.Comoving(sky.Cosmology(options.omega_m))
     return [
         replace(item, data=replace(data, project=project), randoms=replace(randoms, project=project))
         for item in inputs
@@ -64,6 +64,6 @@ def check_flat(points: np.ndarray, comm: Intracomm) -> None:
 
 def _tangent_plane(randoms: Catalogue, comm: Intracomm) -> sky.TangentPlane:
     """The plane that touches the sky in the randoms' mean direction."""
-    sums = [rows[:, :3].sum(axis=0) for rows in replace(randoms, project=sky.directions).points(comm)]
+    sums = [rows[:, :3].sum(axis=0) for rows in replace(randoms, project=sky.Spherical(radial=False)).points(comm)]
     x, y, z = parallel.total(comm, np.sum(sums, axis=0))
     return sky.TangentPlane(float(np.degrees(np.arctan2(y, x))), float(np.degrees(np.arctan2(z, np.hypot(x, y)))))

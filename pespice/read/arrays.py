@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from pespice.read.files import reading
 NUMERIC = "fiub"
 MOST_COLUMNS = 64
 """A 2D array that is wider than this is not a catalogue."""
+MOST_TABLE_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ def named_fields(shapes: Iterable[tuple[str, tuple[int, ...]]]) -> dict[str, Fie
             suffixes = "xyz"[: shape[0]] if shape[0] <= 3 else numbered(shape[0])
             found += [(f"{key}_{suffix}", Field(key, i)) for i, suffix in enumerate(suffixes)]
     return dict(zip(distinct([name for name, _ in found]), [field for _, field in found], strict=True))
+
+
+def units_by_column(fields: Mapping[str, Field], units: Mapping[str, str]) -> dict[str, str]:
+    """From the units of the stored arrays: each component of a vector has the vector's."""
+    return {column: units[field.key] for column, field in fields.items() if units.get(field.key)}
 
 
 def array_fields(name: str, shape: tuple[int, ...], dtype: np.dtype) -> dict[str, Field]:
@@ -81,8 +87,22 @@ def check_grid(name: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
         raise PespiceError(f"{name}: this is a table, not a grid; a catalogue takes no --field")
     if dtype.kind not in NUMERIC:
         raise PespiceError(f"{name}: it holds {dtype}, not real numbers; give a grid of numbers")
+    if len(shape) == 4:
+        raise PespiceError(
+            f"{name}: its shape is {shape_text(shape)}; give a 2D or 3D grid, or choose one of a stack by its "
+            "index, as in grids.npy:0 or grids.fits::0"
+        )
     if len(shape) not in (2, 3) or 0 in shape:
         raise PespiceError(f"{name}: its shape is {shape_text(shape)}; give a 2D or 3D grid with cells in it")
+
+
+def layer_index(name: str, layer: str, shape: tuple[int, ...]) -> int:
+    """The index, along the first axis, of one map or grid in a stack of that shape."""
+    if len(shape) not in (3, 4):
+        raise PespiceError(f"{name}: its shape is {shape_text(shape)}, which is no stack; drop :{layer}")
+    if not (layer.isdecimal() and int(layer[:20]) < shape[0]):
+        raise PespiceError(f"{name}: the stack of {shape_text(shape)} has no layer {layer}; give 0 to {shape[0] - 1}")
+    return int(layer)
 
 
 def shape_text(shape: Sequence[int]) -> str:
@@ -122,6 +142,11 @@ class ArrayTable(Table):
         """`lengths` has the rows of each stored array. They may differ, as long as those in use agree."""
         if not fields or not (self.may_be_empty or any(lengths.values())):
             raise no_rows(name)
+        if len(fields) > MOST_TABLE_COLUMNS:
+            raise PespiceError(
+                f"{name}: it has {len(fields):,} columns, beyond the limit of {MOST_TABLE_COLUMNS:,}; "
+                "save those that are needed, with a row per object"
+            )
         self.name, self.columns, self.length = name, tuple(fields), max(lengths.values())
         self._kind, self._fields, self._lengths = kind, fields, lengths
 
@@ -133,12 +158,17 @@ class ArrayTable(Table):
         names = [find_column(self, column) for column in columns]
         fields = [self._fields[name] for name in names]
         keys = list(dict.fromkeys(field.key for field in fields))
+        # Astropy saves which values are masked in a column of its own.
+        masks = {key: f"{key}.mask" for key in keys if f"{key}.mask" in self._lengths}
+        keys = list(dict.fromkeys([*keys, *masks.values()]))
         mine = share(self._common_length(keys), part, parts)
         first = mine.start
         with reading(self.name, self._kind):
             for arrays in self._read(keys, mine, rows):
+                stored = dict(zip(keys, arrays, strict=True))
+                stored |= {key: np.ma.MaskedArray(stored[key], stored[mask] != 0) for key, mask in masks.items()}
                 values = [
-                    as_floats(field.pick(arrays[keys.index(field.key)]), self.name, name)
+                    as_floats(field.pick(stored[field.key]), self.name, name)
                     for name, field in zip(names, fields, strict=True)
                 ]
                 yield Chunk(values, row_namer(self.name, first))

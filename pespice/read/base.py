@@ -1,7 +1,7 @@
 """What every reader offers: a table that is read in chunks, or a grid that is read in blocks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -31,7 +31,9 @@ class Metadata:
     origin: tuple[float, ...] | None = None
     """The low corner of the box."""
     pixel: tuple[float, ...] | None = None
-    """The sides of a grid's pixel on the sky, in degrees, one per axis."""
+    """The sides of a grid's middle pixel on the sky, in degrees, one per axis."""
+    distortion: float | None = None
+    """For a projection of the sphere: the share by which the pixels' sides, out to the edges, differ from `pixel`."""
     dim: int | None = None
     """The number of dimensions of the space in which a table of ξ or P(k) was measured."""
     default_weight: str | None = None
@@ -63,11 +65,6 @@ class Table(ABC):
     @abstractmethod
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         """Read share `part` of `parts`, about `rows` rows at a time. The shares hold every row once."""
-
-    @property
-    def rows_key(self) -> Hashable:
-        """Equal for two tables whose chunks hold the same objects in the same order, whatever their columns."""
-        return id(self)
 
     @cached_property
     def metadata(self) -> Metadata:

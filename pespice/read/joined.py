@@ -4,7 +4,7 @@ import glob
 import math
 import os
 import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -36,10 +36,6 @@ class Joined(Table):
             _check_alike(self._like, table)
         self._sizes = [sum(map(os.path.getsize, table.files)) for table in tables]
         self._gzipped = any(find_file(table.files[0]).gzipped for table in tables)
-
-    @property
-    def rows_key(self) -> Hashable:
-        return tuple(table.rows_key for table in self.tables)
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names = [find_column(self, column) for column in columns]

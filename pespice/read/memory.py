@@ -1,4 +1,4 @@
-"""Arrays and tables that are already in memory."""
+"""Arrays and tables that are already in memory: numpy's, astropy's, pandas', Arrow's, and mappings of columns."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -7,16 +7,29 @@ from typing import Any
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import ArrayTable, Field, array_fields, batches, check_grid, named_fields
-from pespice.read.base import Grid, Table
+from pespice.read.arrays import (
+    MOST_COLUMNS,
+    ArrayTable,
+    Field,
+    array_fields,
+    batches,
+    check_grid,
+    distinct,
+    named_fields,
+    units_by_column,
+)
+from pespice.read.base import Grid, Metadata, Table
+from pespice.read.columns import numbered
 
 
 class MemoryTable(ArrayTable):
     may_be_empty = True  # A rank that brings its own rows may have none.
 
-    def __init__(self, name: str, fields: dict[str, Field], arrays: dict[str, np.ndarray]) -> None:
+    def __init__(
+        self, name: str, fields: dict[str, Field], arrays: dict[str, np.ndarray], units: dict[str, str]
+    ) -> None:
         super().__init__(name, "a table", fields, {key: len(array) for key, array in arrays.items()})
-        self._arrays = arrays
+        self._arrays, self.metadata = arrays, Metadata(units=units_by_column(fields, units))
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         for batch in batches(rows, size):
@@ -26,7 +39,7 @@ class MemoryTable(ArrayTable):
 class MemoryGrid(Grid):
     def __init__(self, source: Any) -> None:
         self.name = "the array"
-        self._values = _as_array(source, self.name)
+        self._values = as_array(source, self.name)
         check_grid(self.name, self._values.shape, self._values.dtype)
         self.shape = self._values.shape
         masked = np.ma.is_masked(self._values)
@@ -38,31 +51,79 @@ class MemoryGrid(Grid):
 
 
 def open_table(source: Any) -> Table:
-    if hasattr(source, "keys"):
-        return _open_mapping(source)
+    if (columns := _columns(source)) is not None:
+        return _open_columns(columns)
     name = "the array"
-    array = _as_array(source, name)
+    array = as_array(source, name)
     fields = array_fields(name, array.shape, array.dtype)
-    return MemoryTable(name, fields, {f.key: array[f.key] if f.key else array for f in fields.values()})
+    arrays = {field.key: array[field.key] if field.key else array for field in fields.values()}
+    if hasattr(source, "unit") and array.dtype.names:
+        return MemoryTable(name, fields, arrays, {key: unit_name(source[key]) for key in arrays})
+    return MemoryTable(name, fields, arrays, {"": unit_name(source)})
 
 
-def _open_mapping(source: Any) -> Table:
-    keys = list(source.keys())
-    # A DataFrame made from a bare array labels its columns 0, 1, …, which are no names.
-    names = [key + 1 for key in keys] if keys == list(range(len(keys))) else keys
-    arrays = {str(name): _as_array(source[key], f"column {name}") for name, key in zip(names, keys, strict=True)}
-    arrays = {name: array for name, array in arrays.items() if array.ndim}
-    return MemoryTable("the table", named_fields((key, a.shape[1:]) for key, a in arrays.items()), arrays)
+def unit_name(values: Any) -> str:
+    """The unit of an astropy Quantity or Column; empty if it has none."""
+    unit = getattr(values, "unit", None)
+    return str(unit) if hasattr(unit, "physical_type") else ""
 
 
-def _as_array(source: Any, name: str) -> np.ndarray:
+def as_array(source: Any, name: str) -> np.ndarray:
     """A plain or masked array, without the units and other behaviour of a subclass."""
+    if hasattr(source, "unmasked"):  # Astropy's masked Quantity.
+        return np.ma.MaskedArray(np.asarray(source.unmasked), mask=source.mask)
     try:
         array = np.asarray(source)
     except (TypeError, ValueError) as error:
         raise PespiceError(f"{name}: not a regular array ({error}); give rows of equal length") from error
     if array.dtype == object and array.ndim:
         with suppress(TypeError, ValueError):  # A column of text does no harm until it is used.
-            array = array.astype(np.float64)
-    mask = np.ma.getmask(source)
+            array = (np.where(source.isna(), np.nan, array) if hasattr(source, "isna") else array).astype(np.float64)
+    mask = np.ma.getmask(source) if isinstance(source, np.ma.MaskedArray) else np.ma.nomask
     return array if mask is np.ma.nomask else np.ma.MaskedArray(array, mask=mask)
+
+
+def _columns(source: Any) -> list[tuple[str, Any]] | None:
+    """The names and values of what is held column by column; None for an array of rows."""
+    if _is_coordinates(source):
+        return _coordinates(source)
+    if hasattr(source, "column_names"):
+        return list(zip(source.column_names, source.columns, strict=True))
+    if hasattr(source, "keys"):
+        keys = list(source.keys())
+        items = list(source.items()) if hasattr(source, "items") else [(key, source[key]) for key in keys]
+        # A DataFrame made from a bare array labels its columns 0, 1, …, which are no names.
+        unnamed = keys == list(range(len(keys)))
+        return [(str(key + 1 if unnamed else key), values) for key, values in items]
+    if isinstance(source, tuple | list) and _are_columns(source):
+        return list(zip(numbered(len(source)), source, strict=True))
+    return None
+
+
+def _are_columns(items: tuple | list) -> bool:
+    """Whether this is (x, y, z), and not a list of a few points."""
+    if not 2 <= len(items) <= MOST_COLUMNS or not all(hasattr(item, "__len__") for item in items):
+        return False
+    if not all(getattr(item, "ndim", 1) == 1 and not isinstance(item, str) for item in items):
+        return False
+    are_arrays = isinstance(items, tuple) and all(hasattr(item, "dtype") for item in items)
+    longest = max(map(len, items))
+    return (are_arrays or longest > 8) if len(items) <= 3 else longest > MOST_COLUMNS
+
+
+def _open_columns(columns: list[tuple[str, Any]]) -> Table:
+    flat = [pair for name, one in columns for pair in (_coordinates(one) if _is_coordinates(one) else [(name, one)])]
+    named = dict(zip(distinct([name for name, _ in flat]), [values for _, values in flat], strict=True))
+    arrays = {name: array for name, values in named.items() if (array := as_array(values, f"column {name}")).ndim}
+    fields = named_fields((name, array.shape[1:]) for name, array in arrays.items())
+    return MemoryTable("the table", fields, arrays, {name: unit_name(values) for name, values in named.items()})
+
+
+def _is_coordinates(source: Any) -> bool:
+    return hasattr(type(source), "transform_to")
+
+
+def _coordinates(coordinates: Any) -> list[tuple[str, Any]]:
+    """An astropy SkyCoord as RA, Dec and, if it has one, distance."""
+    icrs = coordinates.icrs.spherical
+    return [("ra", icrs.lon), ("dec", icrs.lat), *([("distance", icrs.distance)] if unit_name(icrs.distance) else [])]

@@ -1,7 +1,7 @@
 """Hands each source to its reader. Readers are imported on demand, since every rank pays for an import."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pespice.read.binary import npy, raw
 from pespice.read.binary.readahead import ReadAhead
 from pespice.read.detect import Format, detect, unknown_format
 from pespice.read.files import File, find_file, split_selector
+from pespice.read.joined import expand, is_pattern, join
 from pespice.read.snapshots.sources import open_snapshot
 from pespice.read.text.table import TextTable
 
@@ -20,15 +21,39 @@ from pespice.read.text.table import TextTable
 def open_table(source: Any, *, types: Sequence[int] | None = None) -> Table:
     """Open a catalogue, reading no more than its header.
 
-    `source` is a path (FILE.h5:/path names a dataset or group, FILE.fits:N an HDU), an (N, C) array, a
-    structured array or a mapping of names to columns. `types` chooses among a snapshot's particle types.
+    `source` is a path (FILE.h5:/path names a dataset or group, FILE.fits:N an HDU), a pattern or a list of
+    paths, an array of rows, or columns in a table, a mapping or a tuple. `types` chooses among a snapshot's particle types.
     """
-    if not isinstance(source, str | os.PathLike):
+    if not is_paths(source):
         _refuse_types("the catalogue in memory", types)
         return memory.open_table(source)
-    path, selector = split_selector(os.fsdecode(source))
-    if selector is None and (snapshot := open_snapshot(path, types)):
+    return open_files(source, lambda path: open_table_file(path, types), types)
+
+
+def is_paths(source: Any) -> bool:
+    """Whether a source is a path, or a list of them."""
+    items = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(item, str | os.PathLike) for item in items)
+
+
+def open_files(source: Any, open_file: Callable[[str], Table], types: Sequence[int] | None) -> Table:
+    """One table of a path, a pattern, or a list of those. `open_file` opens each."""
+    tables: list[Table] = []
+    for path in map(os.fsdecode, source if isinstance(source, list | tuple) else [source]):
+        if not is_pattern(path):
+            tables.append(open_file(path))
+        elif snapshot := open_snapshot(path, types):
+            tables.append(snapshot)
+        else:
+            tables += map(open_file, expand(path))
+    return join(tables)
+
+
+def open_table_file(source: str, types: Sequence[int] | None) -> Table:
+    """Open one file, or the snapshot of which it is a piece."""
+    if snapshot := open_snapshot(source, types):
         return snapshot
+    path, selector = split_selector(source)
     file, kind = _identify(path, selector)
     table = _open_table_file(file, kind, selector)
     _refuse_types(table.name, types)
@@ -38,10 +63,13 @@ def open_table(source: Any, *, types: Sequence[int] | None = None) -> Table:
 def open_grid(source: Any, *, shape: tuple[int, ...] | None = None, dtype: str | None = None) -> Grid:
     """Open a 2D or 3D array, reading no more than its header.
 
+    FILE.npy:3 is the layer 3, counted from 0, of a stack. In FITS and HDF5 the index follows the part's name.
     `shape` and `dtype` describe a raw binary file, and are ignored for any format that describes itself.
     """
-    if not isinstance(source, str | os.PathLike):
+    if not is_paths(source):
         return memory.MemoryGrid(source)
+    if isinstance(source, list | tuple):
+        raise PespiceError(f"a grid is one file, but {len(source)} are listed; give {os.fsdecode(source[0])} by itself")
     grid = _open_grid_file(*split_selector(os.fsdecode(source)), shape, dtype)
     return ReadAhead(grid) if grid.grain > 1 else grid
 
@@ -90,7 +118,7 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
 
 
 def _open_grid_file(path: str, selector: str | None, shape: tuple[int, ...] | None, dtype: str | None) -> Grid:
-    file, kind = _identify(path, selector)
+    file, kind = _identify(path, None if selector and selector.lstrip("-").isdecimal() else selector)
     match kind:
         case "HDF5":
             from pespice.read.hdf5 import datasets as hdf5
@@ -101,10 +129,10 @@ def _open_grid_file(path: str, selector: str | None, shape: tuple[int, ...] | No
 
             return fits_image.open_grid(file, selector)
         case ".npy":
-            return npy.open_grid(file)
+            return npy.open_grid(file, selector)
     # The bytes of a raw grid can look like anything that has no signature.
     if shape and dtype and kind != "Parquet":
-        return raw.open_grid(file, shape, dtype)
+        return raw.open_grid(file, shape, dtype, selector)
     remedy = "a grid is HDF5, .npy, a FITS image, or raw binary with both --raw-shape and --raw-dtype"
     if kind == "unknown":
         raise unknown_format(file, remedy)

@@ -157,7 +157,10 @@ def test_fits_scaling_and_extensions(kind, tmp_path):
     ("cards", "pixel"),
     [
         ({}, None),
-        ({"CDELT1": -0.1, "CDELT2": 0.2, "CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN"}, (0.2, 0.1)),
+        (
+            {"CDELT1": -0.1, "CDELT2": 0.2, "CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRPIX1": 2.5, "CRPIX2": 2.5},
+            (0.2, 0.1),
+        ),
         ({"CDELT1": 6.0, "CDELT2": 36.0, "CUNIT1": "arcmin", "CUNIT2": "arcsec"}, (0.01, 0.1)),
         ({"CD1_1": 0.03, "CD2_1": 0.04, "CD1_2": -0.08, "CD2_2": 0.06}, (0.1, 0.05)),
         ({"CDELT1": 0.1, "CDELT2": 0.1, "PC1_1": 0.6, "PC2_1": 0.8, "PC1_2": -0.8, "PC2_2": 0.6}, (0.1, 0.1)),

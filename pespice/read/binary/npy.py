@@ -67,9 +67,9 @@ def open_table(file: File) -> Table:
     return ColumnMajorTable(file, header) if by_column else RowMajorTable(file, header)
 
 
-def open_grid(file: File) -> Grid:
+def open_grid(file: File, layer: str | None) -> Grid:
     header = _read_header(file)
-    return RawGrid(file, header.shape, header.dtype, offset=header.offset, fortran=header.fortran)
+    return RawGrid(file, header.shape, header.dtype, offset=header.offset, fortran=header.fortran, layer=layer)
 
 
 def _read_header(file: File) -> Header:

@@ -9,7 +9,9 @@ import pyarrow.parquet as pq
 from pyarrow.fs import LocalFileSystem
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import ArrayTable, named_fields, not_numbers
+from pespice.read.arrays import ArrayTable, named_fields, not_numbers, units_by_column
+from pespice.read.base import Metadata
+from pespice.read.binary.astropy_meta import column_units
 from pespice.read.files import reading
 
 BUFFER = 1 << 20
@@ -21,11 +23,12 @@ class ParquetTable(ArrayTable):
     def __init__(self, path: str) -> None:
         with reading(path, "Parquet"), _open(path) as file:
             self._shapes = {field.name: _row_shape(file, field) for field in file.schema_arrow}
+            units = _units(file.schema_arrow)
             groups = [file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)]
         self._starts = list(accumulate(groups, initial=0))
         fields = named_fields(self._shapes.items())
         super().__init__(path, "Parquet", fields, dict.fromkeys(self._shapes, self._starts[-1]))
-        self.files = (path,)
+        self.files, self.metadata = (path,), Metadata(units=units_by_column(fields, units))
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         with _open(self.name) as file:
@@ -72,6 +75,17 @@ class ParquetTable(ArrayTable):
 def _open(path: str) -> pq.ParquetFile:
     # Without a stated file system, a path with a colon in it could be taken for a URL.
     return pq.ParquetFile(path, buffer_size=BUFFER, pre_buffer=False, filesystem=LocalFileSystem())
+
+
+def _units(schema: pa.Schema) -> dict[str, str]:
+    """From each column's own metadata, or from astropy's description of the table."""
+    described = (schema.metadata or {}).get(b"table_meta_yaml")
+    units = column_units([described.decode(errors="replace")]) if described else {}
+    for field in schema:
+        for key, value in (field.metadata or {}).items():
+            if key.lower() in (b"unit", b"units"):
+                units[field.name] = value.decode(errors="replace")
+    return units
 
 
 def _row_shape(file: pq.ParquetFile, field: pa.Field) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from io import BufferedIOBase
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import check_grid, shape_text
+from pespice.read.arrays import check_grid, layer_index, shape_text
 from pespice.read.base import Grid
 from pespice.read.files import File, read_into, reading, to_native
 
@@ -19,25 +19,36 @@ FEWEST_PASSES = 16
 
 class RawGrid(Grid):
     def __init__(
-        self, file: File, shape: tuple[int, ...], dtype: np.dtype, *, offset: int = 0, fortran: bool = False
+        self,
+        file: File,
+        shape: tuple[int, ...],
+        dtype: np.dtype,
+        *,
+        offset: int = 0,
+        fortran: bool = False,
+        layer: str | None = None,
     ) -> None:
-        check_grid(file.path, shape, dtype)
+        """With a `layer`, `shape` is that of a stack, and the grid is the one at that index of its first axis."""
+        self.name, self.files = file.path if layer is None else f"{file.path}:{layer}", (file.path,)
+        index = [] if layer is None else [layer_index(self.name, layer, shape)]
+        self.shape, self.dtype = shape[len(index) :], dtype.newbyteorder("=")
+        check_grid(self.name, self.shape, dtype)
         file.require(offset + math.prod(shape) * dtype.itemsize)
-        self.name, self.files = file.path, (file.path,)
-        self.shape, self.dtype = shape, dtype.newbyteorder("=")
-        if file.gzipped or (fortran and len(shape) == 3):
+        if file.gzipped or (fortran and len(shape) > 2):
             # Each read then passes through most of the file.
-            self.grain = math.ceil(shape[0] / FEWEST_PASSES)
+            self.grain = math.ceil(self.shape[0] / FEWEST_PASSES)
         self._file, self._stored, self._offset, self._fortran = file, dtype, offset, fortran
+        self._whole, self._layer = shape, [range(i, i + 1) for i in index]
 
     def read(self, block: tuple[slice, ...]) -> np.ndarray:
         order = -1 if self._fortran else 1
-        spans = [range(length)[part] for length, part in zip(self.shape, block, strict=True)][::order]
+        spans = [*self._layer, *(range(length)[part] for length, part in zip(self.shape, block, strict=True))][::order]
         values = np.empty([len(span) for span in spans], self._stored)
         if values.size:
             with reading(self.name, "a grid"), self._file.open() as stream:
-                _read_block(stream, self._offset, self.shape[::order], spans, values)
-        return to_native(values).T if self._fortran else to_native(values)
+                _read_block(stream, self._offset, self._whole[::order], spans, values)
+        values = to_native(values).T if self._fortran else to_native(values)
+        return values[0] if self._layer else values
 
 
 def _read_block(
@@ -56,7 +67,7 @@ def _read_block(
             _read_block(stream, offset + i * stride, shape[1:], spans[1:], part)
 
 
-def open_grid(file: File, shape: tuple[int, ...], dtype: str) -> Grid:
+def open_grid(file: File, shape: tuple[int, ...], dtype: str, layer: str | None) -> Grid:
     try:
         stored = np.dtype(dtype)
     except (TypeError, ValueError, SyntaxError):
@@ -73,4 +84,4 @@ def open_grid(file: File, shape: tuple[int, ...], dtype: str) -> Grid:
             f"{file.path}: it has {found:,} bytes, but {shape_text(shape)} values of {dtype} take "
             f"{needed:,}; check --raw-shape and --raw-dtype, and that the file is whole and has no header"
         )
-    return RawGrid(file, shape, stored)
+    return RawGrid(file, shape, stored, layer=layer)

@@ -16,6 +16,8 @@ from pespice.read.files import File, reading
 
 BLOCK = 2880
 CARD = 80
+MOST_CARDS = 180_000
+"""Of one header. Without a limit, a file that lacks its END card would be read whole."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,11 @@ class Hdu:
         return self.header.get("XTENSION") in ("BINTABLE", "TABLE") and not self.is_compressed
 
     @property
+    def is_healpix(self) -> bool:
+        marked = str(self.header.get("PIXTYPE", "")).upper() == "HEALPIX"
+        return self.is_table and (marked or ("NSIDE" in self.header and "ORDERING" in self.header))
+
+    @property
     def is_image(self) -> bool:
         plain = self.header.get("XTENSION", "IMAGE") == "IMAGE" and len(self.shape) >= 2 and self.size > 0
         return plain or self.is_compressed
@@ -62,20 +69,36 @@ class Hdu:
 
 @dataclass(frozen=True)
 class Scaling:
-    """value = zero + scale × stored, except that the stored integer `blank` marks no value."""
+    """value = zero + scale × stored, except that the stored integers `blanks` mark no value."""
 
     scale: float
     zero: float
-    blank: int | None
+    blanks: tuple[int, ...] = ()
 
     def apply(self, stored: np.ndarray) -> np.ndarray:
-        has_blank = self.blank is not None and stored.dtype.kind in "iu"
-        if self.scale == 1 and self.zero == 0 and not has_blank:
+        blanks = self.blanks if stored.dtype.kind in "iu" else ()
+        if self.scale == 1 and self.zero == 0 and not blanks:
             return stored
-        values = stored.astype(np.float64) * self.scale + self.zero
-        if has_blank:
-            values[stored == self.blank] = np.nan
+        if self.is_unsigned(stored.dtype):
+            # The sum is made in integers: near 2⁶³, float64 holds only multiples of 1024.
+            unsigned = np.dtype(f"u{stored.dtype.itemsize}")
+            values = (stored.astype(unsigned) + unsigned.type(self.zero)).astype(np.float64)
+        else:
+            values = stored.astype(np.float64) * self.scale + self.zero
+        for blank in blanks:
+            values[stored == blank] = np.nan
         return values
+
+    def is_unsigned(self, stored: np.dtype) -> bool:
+        """Whether this is the offset by which FITS keeps unsigned integers in signed ones."""
+        return stored.kind == "i" and self.scale == 1 and self.zero == 2 ** (8 * stored.itemsize - 1)
+
+
+def is_healpix(name: str) -> PespiceError:
+    return PespiceError(
+        f"{name}: this is a HEALPix map of the sphere, which is read only as a survey's --sky-mask; to measure "
+        "the map itself, project a patch of it on a flat image"
+    )
 
 
 @contextmanager
@@ -97,7 +120,8 @@ def find_hdu(file: File, selector: str | None, wanted: Callable[[Hdu], bool]) ->
                 return hdu if wanted(hdu) else None
             seen.append(f"{hdu.number} {hdu.name}".strip())
     if selector is not None:
-        raise PespiceError(f"{file.path}: it has no HDU {selector} (it has {', '.join(seen)}); name one of those")
+        stack = f", or give {file.path}::{selector} for that layer of a stack" if selector.isdecimal() else ""
+        raise PespiceError(f"{file.path}: it has no HDU {selector} (it has {', '.join(seen)}); name one{stack}")
     return None
 
 
@@ -109,6 +133,8 @@ def _hdus(file: File, stream: BufferedIOBase) -> Iterator[Hdu]:
             blocks.append(block := stream.read(BLOCK))
             if not block:
                 raise EOFError("it ends within a header")
+            if len(blocks) * BLOCK > MOST_CARDS * CARD:
+                raise ValueError(f"a header goes on beyond the limit of {MOST_CARDS:,} cards")
         text = b"".join(blocks).decode("latin-1")
         hdu = Hdu(number, fits.Header.fromstring(text), stream.tell())
         file.require(hdu.offset + hdu.size)

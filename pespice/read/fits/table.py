@@ -2,18 +2,23 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
+from astropy.io import fits
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import ArrayTable, distinct, looks_like_grid, named_fields, not_numbers
-from pespice.read.base import Table
+from pespice.read.arrays import ArrayTable, distinct, looks_like_grid, named_fields, not_numbers, units_by_column
+from pespice.read.base import Metadata, Table
+from pespice.read.binary.astropy_meta import column_units
 from pespice.read.binary.records import read_records
 from pespice.read.files import COPY_AGAIN, File
-from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, reading_fits
+from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, is_healpix, reading_fits
+from pespice.read.positions import has_positions
 
 NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "L": "S1"}
 OTHER_BITS = {"X": 1, "A": 8, "C": 64, "M": 128, "P": 64, "Q": 128}
+ASTROPY_NULL = 999_999
 
 
 class FitsTable(ArrayTable):
@@ -33,9 +38,11 @@ class FitsTable(ArrayTable):
         self._record = np.dtype({"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]})
         self._forms = dict(zip(keys, forms, strict=True))
         self._scalings = {
-            key: Scaling(header.get(f"TSCAL{n}", 1), header.get(f"TZERO{n}", 0), header.get(f"TNULL{n}"))
-            for n, key in zip(numbers, keys, strict=True)
+            key: _scaling(header, n, dtype.base) for n, key, dtype in zip(numbers, keys, dtypes, strict=True)
         }
+        self._nulls = {key: str(header.get(f"TNULL{n}", "")).strip() for n, key in zip(numbers, keys, strict=True)}
+        units = {key: str(unit) for n, key in zip(numbers, keys, strict=True) if (unit := header.get(f"TUNIT{n}"))}
+        self.metadata = Metadata(units=units_by_column(fields, _astropy_units(header) | units))
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         for records in read_records(self._file, self._offset, self._record, rows, size):
@@ -49,18 +56,42 @@ class FitsTable(ArrayTable):
         if not self._ascii:
             return np.where(stored == b"", np.nan, stored == b"T")
         cells = np.strings.strip(stored)
-        blank = (cells == b"") | (cells == str(self._scalings[key].blank or "").strip().encode())
-        return np.where(blank, b"nan", np.strings.replace(cells, b"D", b"E")).astype(np.float64)
+        blank = (cells == b"") | (cells == self._nulls[key].encode())
+        return np.where(blank, b"nan", np.strings.replace(np.strings.upper(cells), b"D", b"E")).astype(np.float64)
 
 
 def open_table(file: File, selector: str | None) -> Table:
     name = f"{file.path}:{selector}" if selector else file.path
     with reading_fits(name):
         if hdu := find_hdu(file, selector, lambda hdu: hdu.is_table):
-            return FitsTable(name, file, hdu)
+            table = FitsTable(name, file, hdu)
+            # A catalogue that was split by HEALPix pixel can carry the same cards as a map.
+            if hdu.is_healpix and not has_positions(table):
+                raise is_healpix(name)
+            return table
         if image := find_hdu(file, selector, lambda hdu: hdu.is_image):
             raise looks_like_grid(name, image.image_shape)
     raise PespiceError(f"{name}: it holds no table; name another HDU or, if the file is truncated, {COPY_AGAIN}")
+
+
+def _scaling(header: fits.Header, number: int, stored: np.dtype) -> Scaling:
+    scaling = Scaling(header.get(f"TSCAL{number}", 1), header.get(f"TZERO{number}", 0))
+    null = str(header.get(f"TNULL{number}", "")).strip()
+    if not re.fullmatch(r"[-+]?\d+", null):
+        return scaling
+    blanks = [int(null)]
+    if scaling.is_unsigned(stored) and 0 <= blanks[0] != scaling.zero - 1:
+        # By the standard TNULL is the stored integer, but astropy writes and reads the value that it stands for.
+        is_astropys = blanks[0] == ASTROPY_NULL % (2 * scaling.zero)
+        blanks = [blanks[0] - int(scaling.zero), *([] if is_astropys else blanks)]
+    return replace(scaling, blanks=tuple(blanks))
+
+
+def _astropy_units(header: fits.Header) -> dict[str, str]:
+    """Astropy keeps the units that FITS has no word for, such as Mpc/h, in comments. A backslash continues one."""
+    comments = "\n".join(map(str, header.get("COMMENT", ())))
+    found = re.search(r"--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n(.*)\n--END-ASTROPY", comments, re.DOTALL)
+    return column_units([found[1].replace("\\\n", "")]) if found else {}
 
 
 def _binary_dtype(form: str) -> np.dtype:
