@@ -40,7 +40,8 @@ def box_mesh(options: Options, inputs: Sequence[Input], dim: int, pieces: int) -
     if any(cells % pieces for cells in grid):
         raise PespiceError(f"a grid of {grid} cannot be cut in {pieces} along each axis; use --jackknife instead")
     origin = _per_axis(options.origin or (0.0,), dim, "origin")
-    return Mesh(box, origin, grid, options.periodic, None if options.field else SCHEMES[options.assignment or "cic"])
+    scheme = SCHEMES[options.assignment or "cic"] if any(item.data for item in inputs) else None
+    return Mesh(box, origin, grid, options.periodic, scheme, interlaced=options.interlace)
 
 
 def survey_mesh(options: Options, randoms: np.ndarray, everything: np.ndarray) -> Mesh:
@@ -66,7 +67,14 @@ def survey_mesh(options: Options, randoms: np.ndarray, everything: np.ndarray) -
         grid = np.ceil(sides / cell * (1 - 1e-12))
         sides = grid * cell
     cells = tuple(int(n) for n in grid)
-    return Mesh(tuple(sides.tolist()), tuple(low.tolist()), cells, False, SCHEMES[options.assignment or "cic"])
+    return Mesh(
+        tuple(sides.tolist()),
+        tuple(low.tolist()),
+        cells,
+        False,
+        SCHEMES[options.assignment or "cic"],
+        interlaced=options.interlace,
+    )
 
 
 def dimension(options: Options, inputs: Sequence[Input]) -> int:

@@ -3,8 +3,9 @@
 from pespice.read.base import Chunk, Grid, Metadata, Table
 from pespice.read.columns import find_column
 from pespice.read.curves import XiTable
+from pespice.read.curves.sources import read_power_table
 from pespice.read.positions import find_positions, find_velocity
-from pespice.read.sources import open_grid, open_table, read_power_table, read_xi_table
+from pespice.read.sources import open_grid, open_table
 from pespice.read.views import common_rows
 
 __all__ = [
@@ -20,5 +21,4 @@ __all__ = [
     "open_grid",
     "open_table",
     "read_power_table",
-    "read_xi_table",
 ]

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -57,6 +56,8 @@ class Table(ABC):
     name: str
     columns: tuple[str, ...]
     """The names as the file spells them; "1", "2", … where it has none."""
+    metadata: Metadata = Metadata()
+    """What the file says of itself. A reader sets it when it opens the file."""
     length: int | None = None
     """The number of rows, where the header tells it."""
     files: tuple[str, ...] = ()
@@ -65,40 +66,6 @@ class Table(ABC):
     @abstractmethod
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         """Read share `part` of `parts`, about `rows` rows at a time. The shares hold every row once."""
-
-    @cached_property
-    def metadata(self) -> Metadata:
-        """What the file says of itself. A reader sets it when it opens the file."""
-        return Metadata(
-            length_unit=self.length_unit,
-            box=self.box,
-            default_weight=self.default_weight,
-            velocity_scale=self._velocity_scale_of,
-        )
-
-    # The rest serves readers that do not set `metadata` yet.
-
-    @cached_property
-    def box(self) -> tuple[float, ...] | None:
-        return vars(self).get("metadata", Metadata()).box
-
-    @cached_property
-    def length_unit(self) -> str | None:
-        return vars(self).get("metadata", Metadata()).length_unit
-
-    @cached_property
-    def default_weight(self) -> str | None:
-        return vars(self).get("metadata", Metadata()).default_weight
-
-    def _velocity_scale_of(self, column: str, length_unit: str | None) -> float | None:
-        return self.velocity_scale(length_unit)
-
-    def velocity_scale(self, length_unit: str | None) -> float | None:
-        """The redshift-space shift, in the positions' unit, per unit of stored velocity, if a header tells.
-
-        `length_unit` is the user's word for the unit of the positions.
-        """
-        return None
 
 
 class Grid(ABC):

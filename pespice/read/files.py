@@ -11,6 +11,7 @@ from io import BufferedIOBase
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.read.text.foreign import foreign_folder
 
 COPY_AGAIN = "copy or write it again"
 
@@ -63,7 +64,7 @@ class File:
 def find_file(path: str) -> File:
     """The file at `path`, which must exist and hold something."""
     if os.path.isdir(path):
-        raise PespiceError(f"{path}: this is a folder; name a file in it")
+        raise PespiceError(f"{path}: this is {foreign_folder(path) or 'a folder; name a file in it'}")
     if os.path.exists(path) and not os.path.isfile(path):
         raise PespiceError(f"{path}: a pipe or device cannot be read more than once; save it to a file")
     with reading(path, "a file"):

@@ -165,7 +165,8 @@ def _radial(table: Table) -> str:
         others = [name for name in table.columns if plain(name) in REDSHIFT and name not in taken]
         if plain(found) == "z" and _is_magnitude(table, found, others):
             continue
-        if others and not np.array_equal(*first_rows(table, [found, others[0]])):
+        samples = first_rows(table, [found, others[0]]) if others else []
+        if samples and not np.array_equal(samples[0], samples[1]):
             warn(f"{table.name}: {found} is taken for the redshift, not {listing(others)}; --columns says which to use")
         return found
     raise column_error(

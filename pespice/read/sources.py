@@ -4,10 +4,8 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
-
 from pespice.errors import PespiceError
-from pespice.read import curves, memory
+from pespice.read import memory
 from pespice.read.base import Grid, Table
 from pespice.read.binary import npy, raw
 from pespice.read.binary.readahead import ReadAhead
@@ -15,14 +13,14 @@ from pespice.read.detect import Format, detect, unknown_format
 from pespice.read.files import File, find_file, split_selector
 from pespice.read.joined import expand, is_pattern, join
 from pespice.read.snapshots.sources import open_snapshot
-from pespice.read.text.table import TextTable
+from pespice.read.text.sources import open_text
 
 
 def open_table(source: Any, *, types: Sequence[int] | None = None) -> Table:
     """Open a catalogue, reading no more than its header.
 
-    `source` is a path (FILE.h5:/path names a dataset or group, FILE.fits:N an HDU), a pattern or a list of
-    paths, an array of rows, or columns in a table, a mapping or a tuple. `types` chooses among a snapshot's particle types.
+    `source` is a path (FILE.h5:/path names a dataset or group, FILE.fits:N an HDU), a pattern or a list of paths,
+    an array of rows, or columns in a table, a mapping or a tuple. `types` chooses among a snapshot's particle types.
     """
     if not is_paths(source):
         _refuse_types("the catalogue in memory", types)
@@ -74,16 +72,6 @@ def open_grid(source: Any, *, shape: tuple[int, ...] | None = None, dtype: str |
     return ReadAhead(grid) if grid.grain > 1 else grid
 
 
-def read_xi_table(source: Any, *, columns: Sequence[str] | None = None) -> curves.XiTable:
-    """Read a measured ξ from any kind of table. `columns` names r, ξ or the lower edge, the upper edge, ξ."""
-    return curves.xi_table(open_table(source), columns)
-
-
-def read_power_table(source: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Read k and P(k) from any kind of table: the columns so named, or else the first two."""
-    return curves.power_table(open_table(source))
-
-
 def _identify(path: str, selector: str | None) -> tuple[File, Format]:
     file = find_file(path)
     kind = detect(file)
@@ -109,7 +97,7 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
         case ".npy":
             return npy.open_table(file)
         case "text":
-            return TextTable(file)
+            return open_text(file)
     raise unknown_format(
         file,
         "a table is HDF5, FITS, Parquet, .npy, text or a Gadget snapshot, and not truncated (a raw grid "

@@ -1,7 +1,7 @@
 """A table as a run sees it: with further columns, and without the rows that are not wanted."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -114,31 +114,34 @@ def stored_table(table: Table) -> Table:
     return table.table if isinstance(table, View) else table
 
 
-def common_rows(first: Table, second: Table) -> Table | None:
-    """The rows that two tables share, with the columns of both; or None if their sources differ.
+def common_rows(first: Table, second: Table) -> tuple[Table, Table] | None:
+    """The two tables, each cut to the rows that both hold, in one order; or None if their sources differ.
 
     Tables share rows if they are selections from one source, particle types of one snapshot, or lists with files
-    in common. No row is read, so the table may turn out to be empty.
+    in common. No file is opened, so the two may turn out to be empty.
     """
     if first is second:
-        return first
+        return first, second
     shared = _common_stored_rows(stored_table(first), stored_table(second))
     if shared is None:
         return None
-    one, two = (table.changes if isinstance(table, View) else Changes() for table in (first, second))
-    if (one.arrays or two.arrays) and stored_table(first) is not stored_table(second):
-        raise PespiceError(
-            f"{first.name} and {second.name} share some of their rows, which cannot be found in an array of "
-            "weights; give the weights as a column"
-        )
-    both = Changes({**one.arrays, **two.arrays}, {**one.formulas, **two.formulas}, one.conditions + two.conditions)
-    return View(shared, both, first.metadata, first.name)
+    conditions = tuple(c for table in (first, second) if isinstance(table, View) for c in table.changes.conditions)
+    views = []
+    for table, rows in zip((first, second), shared, strict=True):
+        changes = table.changes if isinstance(table, View) else Changes()
+        if changes.arrays and rows is not stored_table(table):
+            raise PespiceError(
+                f"{first.name} and {second.name} share some rows, whose weights cannot be found in an array; "
+                "give the weights as a column"
+            )
+        views.append(View(rows, replace(changes, conditions=conditions), table.metadata, table.name))
+    return views[0], views[1]
 
 
-def _common_stored_rows(first: Table, second: Table) -> Table | None:
+def _common_stored_rows(first: Table, second: Table) -> tuple[Table, Table] | None:
     if first is second:
-        return first
+        return first, second
     if types := snapshot.common_rows(first, second):
-        return types
+        return types, types
     shared = [table for table in members(first) if table in members(second)]
-    return Joined(shared, like=members(first)[0]) if shared else None
+    return (Joined(shared, like=members(first)[0]), Joined(shared, like=members(second)[0])) if shared else None

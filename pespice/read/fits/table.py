@@ -57,7 +57,9 @@ class FitsTable(ArrayTable):
             return np.where(stored == b"", np.nan, stored == b"T")
         cells = np.strings.strip(stored)
         blank = (cells == b"") | (cells == self._nulls[key].encode())
-        return np.where(blank, b"nan", np.strings.replace(np.strings.upper(cells), b"D", b"E")).astype(np.float64)
+        return np.where(blank, b"nan", np.strings.replace(np.strings.replace(cells, b"D", b"E"), b"d", b"e")).astype(
+            np.float64
+        )
 
 
 def open_table(file: File, selector: str | None) -> Table:
