@@ -13,7 +13,7 @@ from pespice.fields.columns import Columns, label, require_finite
 from pespice.fields.summary import CatalogueSummary
 from pespice.fields.tracer import power_of_two
 from pespice.geometry.mesh import Mesh, Region, below
-from pespice.geometry.sky import MAX_REDSHIFT
+from pespice.geometry.sky import Projection
 from pespice.read.base import Table
 from pespice.runtime import parallel
 
@@ -40,7 +40,7 @@ class Catalogue:
     drop_nonfinite: bool = False
     local: bool = False
     """Whether the table holds this rank's rows alone, instead of everyone's."""
-    project: Callable[..., list[np.ndarray]] | None = None
+    project: Projection | None = None
     """Turns RA, Dec and perhaps redshift into positions."""
     shift: tuple[str, int, float] | None = None
     """For redshift space: a velocity column, the axis, and the length per unit of velocity."""
@@ -142,13 +142,8 @@ class Catalogue:
     def _positions(self, columns: Columns) -> list[np.ndarray]:
         positions = [columns.values[name] for name in self.positions]
         if self.project:
-            columns.require(self.positions[0], -360, 720, "is no right ascension; give degrees")
-            columns.require(self.positions[1], -90, 90, "is no declination; give degrees, in the order RA, Dec")
-            for name in self.positions[2:]:
-                columns.require(
-                    name, -np.inf, MAX_REDSHIFT, "is no redshift; convert a distance, or cz in km/s, to one"
-                )
-                columns.require(name, 0, np.inf, "is a negative redshift, with no distance; cut such rows")
+            for column, least, most, complaint in self.project.limits:
+                columns.require(self.positions[column], least, most, complaint)
             positions = self.project(*positions)
         if self.shift:
             name, axis, scale = self.shift

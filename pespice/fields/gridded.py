@@ -35,6 +35,10 @@ class Mapped(Tracer):
     def cuboid(self) -> bool:
         return self.weights.uniform
 
+    @property
+    def weight_unit(self) -> float:
+        return super().weight_unit * self.weights.unit
+
     def without(self, region: Region) -> Self:
         return replace(self, weights=replace(self.weights, hole=region))
 

@@ -41,7 +41,7 @@ class HeldMap:
         x, y, z = in_3d([mesh.guard + mesh.spill] * mesh.dim, 0)
         inner = cells[:, y : shape[1] - y, z : shape[2] - z]
         first, planes = start - x, mesh.grid[0]
-        with parallel.together(comm):
+        with parallel.together(comm), np.errstate(over="ignore"):  # `require_weight` reports that.
             for image in range(first // planes * planes, first + len(cells), planes) if mesh.periodic else (0,):
                 low, high = max(first, image), min(first + len(cells), image + planes)
                 for place, block in weights.blocks(low - image, high - image):

@@ -49,12 +49,14 @@ class WeightMap:
         return replace(self, region=region)
 
     def normalised(self) -> WeightMap:
-        """The same, with a unit if the first cells that have any weight call for one."""
+        """The same, with a unit if its largest w calls for one. Reading stops at the first block of ordinary size."""
+        peak = 0.0
         if any(grid and grid.dtype.kind == "f" for grid in (self.mask, self.weights)):
             for _, block in self.blocks(0, self.region[0].stop - self.region[0].start):
-                if peak := float(self.read(block).max()):
-                    return self if 1 / PLAIN_MAPS < peak < PLAIN_MAPS else replace(self, unit=power_of_two(peak))
-        return self
+                peak = max(peak, float(self.read(block).max()))
+                if 1 / PLAIN_MAPS < peak < PLAIN_MAPS:
+                    return self
+        return replace(self, unit=power_of_two(peak))
 
     def blocks(self, start: int, stop: int) -> Iterator[tuple[slice, Region]]:
         """Split planes of the region into small blocks: their place counted from `start`, and their cells."""
@@ -84,6 +86,8 @@ class WeightMap:
     def require_weight(self, total: float) -> None:
         if not total > 0:
             raise PespiceError(f"{self.name} is empty: it is zero in every cell; mark the cells to keep with 1")
+        if not total < PLAIN_MAPS**3:
+            raise PespiceError(f"{self.name} spans too many powers of ten; check it for values that mark blanks")
 
 
 def read_values(grid: Grid, block: Region, w: np.ndarray) -> np.ndarray:

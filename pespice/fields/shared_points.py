@@ -50,15 +50,19 @@ def tracer_facts(tracers: Sequence[Tracer]) -> dict[str, float]:
 
     In a cross-correlation, the noise is the white power that is taken off for the objects that both hold.
     """
-    facts = tracers[0].facts() | {"window_order": tracers[0].window_order}
+    facts = _facts(tracers[0])
     if len(tracers) == 1:
         return facts
     first, second = tracers
-    facts |= {f"cross_{name}": value for name, value in second.facts().items() if not name.endswith("_noise")}
-    facts["cross_window_order"] = second.window_order
+    facts |= {f"cross_{name}": value for name, value in _facts(second).items() if not name.endswith("_noise")}
     shared = shared_objects(first, second)
     overlap = shared and _overlap(first, second)
     return facts | dict.fromkeys(("shot_noise", "poisson_noise"), shared / overlap if overlap else 0.0)
+
+
+def _facts(tracer: Tracer) -> dict[str, float]:
+    unit = {"weight_unit": tracer.weight_unit} if tracer.weight_unit != 1 else {}
+    return tracer.facts() | {"window_order": tracer.window_order} | unit
 
 
 def _overlap(first: Tracer, second: Tracer) -> float:

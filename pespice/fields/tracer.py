@@ -62,6 +62,11 @@ class Tracer(ABC):
         return self.mesh.scheme.order if self.mesh.scheme and self.objects else 0
 
     @property
+    def weight_unit(self) -> float:
+        """The unit of the weights in F and W. It is 1 unless they are too large or small to be squared."""
+        return self.objects.weight_unit if self.objects else 1.0
+
+    @property
     @abstractmethod
     def cuboid(self) -> bool:
         """Whether the footprint is the plain box, `mesh.profiles()`, whose RR needs no FFT."""
@@ -124,7 +129,7 @@ class Tracer(ABC):
 
 def power_of_two(size: float) -> float:
     """A scale near `size`. Dividing by it adds no rounding."""
-    return 2.0 ** min(1023, round(math.log2(size))) if size > 0 else 1.0
+    return 2.0 ** round(min(1023, math.log2(size))) if size > 0 else 1.0
 
 
 def phases(axis: int, cells: np.ndarray) -> np.ndarray:

@@ -40,6 +40,18 @@ def test_the_size_of_the_weights_changes_nothing(scale):
     assert_allclose(found.xi.xi, expected.xi.xi, atol=1e-5)
 
 
+def test_a_weight_map_is_judged_by_its_peak_and_not_its_tail(monkeypatch):
+    monkeypatch.setattr("pespice.fields.maps.BLOCK_CELLS", 1)
+    points, w = np.random.default_rng(0).random((300, 3)) * 6, np.ones(GRID)
+    results = []
+    for w[0] in (0, 1e-300):
+        results.append(measure(points, weight_map=w, precision="single", **SMALL).xi.xi)
+    same(*results)
+    w[5, 5, 5] = 1e300
+    with pytest.raises(pespice.PespiceError, match="powers of ten"):
+        measure(points, weight_map=w, precision="single", **SMALL)
+
+
 def test_negative_weights_in_objects_and_randoms():
     rng = np.random.default_rng(1)
     data, randoms = (np.c_[rng.random((n, 3)) * 6, rng.normal(1, 2, n)] for n in (400, 3000))

@@ -2,7 +2,7 @@
 
 import brute
 import numpy as np
-from cases import same
+from cases import measure, same
 
 from pespice.fields.boxed import BoxedCatalogue
 from pespice.fields.catalogue import Catalogue
@@ -99,4 +99,45 @@ def grids_beside_points(seed):
     assert tracer.window_order == 0
 
 
+def _run(seed):
+    """A generator, and the options of a small run."""
+    grid = (6, 5, 7)[: 2 + seed // 4 % 2]
+    options = {"box": grid, "grid": grid, "periodic": seed % 3 == 0, "assignment": list(SCHEMES)[seed % 4]}
+    return np.random.default_rng(seed), options | {"edges": [0, 1.2, 1.9, 2.4]}
+
+
+def values_on_points(seed):
+    rng, options = _run(seed)
+    grid, scheme, periodic = options["grid"], options["assignment"], options["periodic"]
+    points, (w, u, v) = rng.random((300, len(grid))) * grid, rng.uniform([[0.5], [-1], [0]], 2, (3, 300))
+
+    def expected(first, second, w=w):
+        f = [brute.assign(points, w * values, grid, grid, scheme, periodic) for values in (first, second)]
+        lags = brute.Lags(f, [brute.assign(points, w, grid, grid, scheme, periodic)], 1, periodic)
+        return lags.remove_self_pairs(scheme, (w * w * first * second).sum(), w @ w).xi(options["edges"])
+
+    table = brute.table(points, w) | {"u": u, "v": v}
+    options |= {"weight": "w", "values": "u"}
+    result = measure(table, jackknife=2, mean_density=0.5, **options)
+    same(result.xi.xi, expected(u - 0.5, u - 0.5))
+    low, high = np.transpose(result.settings["regions"][0])
+    same(result.xi.pieces[0], expected(u - 0.5, u - 0.5, w * ~((points >= low) & (points < high)).all(axis=1)))
+    same(measure(table, cross=table, cross_values="v", **options).xi.xi, expected(u, v))
+    same(measure(table, cross=table, cross_values="none", **options).xi.xi, expected(u, 1))
+
+
+def grid_with_points(seed):
+    rng, options = _run(seed)
+    grid, scheme, periodic = options["grid"], options["assignment"], options["periodic"]
+    points, density, mask = rng.random((300, len(grid))) * grid, rng.uniform(1, 2, grid), rng.random(grid) < 0.8
+    guard = 0 if periodic else brute.guard_of(brute.ORDERS[scheme], None)
+    for w, maps in ((np.ones(grid), {}), (mask * 1.0, {"mask": mask})):
+        f, window, _ = brute.boxed_fields(points, np.ones(300), w, np.array(grid), scheme, periodic)
+        fields = [f, np.pad(brute.fluctuation(density, w, "density"), guard)]
+        expected = brute.Lags(fields, [window, np.pad(w, guard)], 1, periodic).xi(options["edges"])
+        same(measure(points, cross=density, field="density", **maps, **options).xi.xi, expected)
+        same(measure(density, cross=points, field="density", **maps, **options).xi.xi, expected)
+
+
 ALL = [boxes, surveys, folded, grids_beside_points]
+WHOLE_RUNS = [values_on_points, grid_with_points]
