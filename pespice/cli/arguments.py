@@ -74,7 +74,7 @@ def _parser() -> _Parser:
     power = command("power", "turn a table of ξ into P(k), or rebin a result", "TABLE_OR_RESULT -o RESULT.h5")
     power.add_argument("input", metavar="TABLE_OR_RESULT", help="columns r, xi or r_lo, r_hi, xi; or a result")
     _add_output(power, "RESULT.h5", required=True)
-    power.add_argument("--dim", metavar="2|3", help="dimension of a table's ξ (default: 3)")
+    power.add_argument("--dim", metavar="2|3", help="dimension of a table's ξ (default: as its header says, or 3)")
     power.add_argument("--columns", metavar="R,XI|LO,HI,XI", help="a table's columns, by name or number")
     _add_options(power, POWER_OPTIONS, POWER_HELP)
 

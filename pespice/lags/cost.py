@@ -6,6 +6,8 @@ from pespice.lags.layout import Layout
 
 FFT_SECONDS = 5.2e-10
 """Per number transformed and per factor of two in the length of its row, with the copies around it."""
+POINT_SECONDS = 8e-8
+"""To read and assign one point."""
 
 
 def transform_seconds(layout: Layout) -> float:

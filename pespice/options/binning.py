@@ -11,15 +11,15 @@ LOG_STEP = 1.27
 """From two cells on, no bin this wide can fall between the lengths of a square lattice's lags."""
 
 
-def xi_edges(bins: Bins, cell: float, default_rmax: float, pairs_below: float | None) -> np.ndarray:
-    """`cell` is the longest side of a cell. With exact counts, default bins start lower and meet their end."""
+def xi_edges(bins: Bins, cell: float, first: float, default_rmax: float, pairs_below: float | None) -> np.ndarray:
+    """`cell` is the longest side of a cell. Default log bins start at `first`, and meet the end of exact counts."""
     if bins.edges:
         return np.array(bins.edges)
     rmax = bins.rmax or default_rmax
     linear = bins.spacing == "linear"
     rmin = bins.rmin
     if rmin is None:
-        rmin = 0.0 if linear else min(rmax / 2, pairs_below / 32 if pairs_below else 2 * cell)
+        rmin = 0.0 if linear else min(rmax / 2, first)
     if rmin >= rmax:
         raise PespiceError(f"--rmin {rmin:g} is not below r_max = {rmax:g}; lower it, or raise --rmax")
     if linear:

@@ -11,6 +11,7 @@ from pespice.errors import PespiceError
 from pespice.options import values as v
 from pespice.options.anisotropy import Anisotropy
 from pespice.options.bins import Bins
+from pespice.options.direct import Folds
 from pespice.options.execution import Execution
 from pespice.options.fluctuation import Fluctuation
 from pespice.options.geometry import Geometry
@@ -26,6 +27,7 @@ class Options(
     Geometry,
     Bins,
     Spectrum,
+    Folds,
     Fluctuation,
     PairCounting,
     Vector,

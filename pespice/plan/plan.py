@@ -10,17 +10,17 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields.catalogue import CatalogueSummary
+from pespice.fields.shared_points import tracer_facts
 from pespice.geometry.mesh import Mesh
 from pespice.lags.layout import Layout
 from pespice.options import Options
-from pespice.options.binning import xi_edges
 from pespice.plan import mesh as meshing
 from pespice.plan import projection
 from pespice.plan.inputs import Input, input_facts
 from pespice.read import Table
 from pespice.runtime import parallel
 from pespice.samples.sampling import Sampling
-from pespice.statistics import STATISTICS
+from pespice.statistics import STATISTICS, bins_of
 from pespice.statistics.base import Setup, Statistic
 
 if TYPE_CHECKING:
@@ -75,8 +75,7 @@ class Plan:
 
     def facts_of_input(self, tracers: Sequence[Tracer], regions: Sequence[Region]) -> dict[str, Any]:
         """Collective. What reading the input showed, such as the number of objects."""
-        facts: dict[str, Any] = {f"cross_{name}": value for t in tracers[1:] for name, value in t.facts().items()}
-        facts |= tracers[0].facts()
+        facts: dict[str, Any] = dict(tracer_facts(tracers))
         if regions:
             facts["regions"] = [[[cut.start, cut.stop] for cut in region] for region in regions]
         if dropped := facts.get("dropped_rows", 0) + facts.get("cross_dropped_rows", 0):
@@ -93,7 +92,8 @@ def make_plan(
     sampling = Sampling.of(options, meshing.dimension(options, inputs), plain_box)
     if (options.rr or options.save_rr) and plain_box:
         raise PespiceError("a plain box has its RR in closed form; leave out --rr and --save-rr")
-    if options.mean_density is not None and options.mean_density <= 0 and options.field != "values":
+    of_values = options.field == "values" or options.values is not None
+    if options.mean_density is not None and options.mean_density <= 0 and not of_values:
         raise PespiceError(f"--mean-density is {options.mean_density:g}, but a density is above zero; correct it")
 
     inputs = projection.projected(inputs, options, comm)
@@ -127,7 +127,7 @@ def _mesh(
 ) -> Mesh:
     if inputs[0].on_sky and options.angular:
         projection.check_flat(projection.extent([summary for pair in summaries for summary in pair]), comm)
-    if options.box or not all(summaries):
+    if options.box or options.periodic or not all(summaries):
         return meshing.box_mesh(options, inputs, sampling.dim, sampling.pieces)
     randoms = projection.extent([pair[1] for pair in summaries])
     everything = projection.extent([summary for pair in summaries for summary in pair])
@@ -139,7 +139,7 @@ def _mesh(
 
 def _edges(options: Options, mesh: Mesh) -> np.ndarray:
     default_rmax = min(mesh.box) / 2 if mesh.periodic else max(mesh.box) / 3
-    edges = xi_edges(options, max(mesh.cell), default_rmax, options.pairs_below)
+    edges = bins_of(options, max(mesh.cell), default_rmax)
     if mesh.periodic and edges[-1] > default_rmax * (1 + 1e-9):
         raise PespiceError(
             f"r_max = {edges[-1]:g} is beyond half the periodic box, {default_rmax:g}, where separations wrap; "

@@ -9,14 +9,13 @@ from pespice.fields.assign import DIRECT_POINTS, queued_points
 from pespice.fields.catalogue import CHUNK_ROWS
 from pespice.fields.maps import BLOCK_CELLS, WeightMap
 from pespice.geometry.mesh import coarse_shape
-from pespice.lags.cost import transform_seconds, transform_traffic, work_bytes
+from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffic, work_bytes
 from pespice.lags.layout import Layout
 from pespice.plan.plan import Plan
 from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
 
 # The time model, for one core. benchmarks/speed/scaling.py measures the runs that it is fitted to.
 START_SECONDS = 1.4
-POINT_SECONDS = 8e-8
 SAMPLE_SECONDS = 0.02
 """What a sample costs however small it is, mostly for its P(k)."""
 NETWORK_BYTES_PER_SECOND = 1e10
@@ -89,8 +88,9 @@ def _input_bytes(plan: Plan) -> float:
             total += (48 if plan.sampling.jackknife else 24) * math.prod(coarse_shape(plan.mesh))
         elif item.data and (item.grids or plan.sampling.jackknife):
             cell_bytes = 1 if WeightMap((), item.mask, item.weight_map).compact else layout.real.itemsize
+            rim = 2 * layout.mesh.spill
             copies = 2 if plan.sampling.jackknife else 1
-            total += copies * cell_bytes * (-(-nx // layout.ranks) + 2) * (ny + 2) * (nz + 2)
+            total += copies * cell_bytes * (-(-nx // layout.ranks) + rim) * (ny + rim * (ny > 1)) * (nz + rim)
     return total
 
 

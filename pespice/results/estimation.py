@@ -7,10 +7,9 @@ import numpy as np
 
 from pespice.errors import PespiceError, warn
 from pespice.options import Options
-from pespice.options.binning import xi_edges
 from pespice.results.file import Raw
 from pespice.samples.scatter import Samples
-from pespice.statistics import STATISTICS
+from pespice.statistics import STATISTICS, bins_of
 from pespice.statistics.base import Estimation
 
 
@@ -21,7 +20,7 @@ def estimate(raw: Raw, options: Options, facts: Mapping[str, Any]) -> tuple[dict
 
         return invert_table(raw.table, facts["dim"], options)
     measured_rmax = facts["measured_edges"][-1]
-    edges = xi_edges(options, max(facts["cell"]), measured_rmax, options.pairs_below)
+    edges = bins_of(options, max(facts["cell"]), measured_rmax)
     if edges[-1] > measured_rmax * (1 + 1e-9):
         raise PespiceError(
             f"r_max = {edges[-1]:g} lies beyond the measured {measured_rmax:g}; lower it, or measure again"
@@ -30,8 +29,17 @@ def estimate(raw: Raw, options: Options, facts: Mapping[str, Any]) -> tuple[dict
     for statistic in STATISTICS:
         if next(iter(statistic.SUMS)) in estimation.samples.central[0]:
             statistic.estimate(estimation)
+    _check_empty(estimation.groups["xi"].xi, edges)
     _check_covariances(estimation.groups, len(raw.pieces))
     return estimation.groups, estimation.settings
+
+
+def _check_empty(xi: np.ndarray, edges: np.ndarray) -> None:
+    if (empty := np.flatnonzero(np.isnan(xi))).size:
+        warn(
+            f"{len(empty)} of {len(xi)} bins of ξ hold no pairs and are NaN, the first from {edges[empty[0]]:.4g} to "
+            f"{edges[empty[0] + 1]:.4g}; use wider bins, and keep them between a cell and the footprint's size"
+        )
 
 
 def _check_covariances(groups: Mapping[str, Any], samples: int) -> None:

@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from pespice.options import Options
+from pespice.options.binning import xi_edges
 from pespice.statistics.anisotropy import AlongAxis, Correlation2D, CorrelationMultipoles, Projected, SpectrumMultipoles
 from pespice.statistics.base import Statistic
+from pespice.statistics.direct import Direct, DirectSpectrum, Folding
 from pespice.statistics.monopole import Correlation, Monopole, Spectrum
 from pespice.statistics.pair_counts import ExactCounts
 from pespice.statistics.vector import Vector, VectorCorrelation
@@ -17,6 +22,8 @@ STATISTICS: tuple[type[Statistic], ...] = (
     AlongAxis,
     Vector,
     ExactCounts,
+    Direct,
+    Folding,
 )
 """They are measured and estimated in this order."""
 
@@ -32,7 +39,14 @@ class Estimates:
     xi_smu: Correlation2D | None = None
     xi_rppi: Correlation2D | None = None
     wp: Projected | None = None
+    pk_direct: DirectSpectrum | None = None
     vector: VectorCorrelation | None = None
+
+
+def bins_of(options: Options, cell: float, default_rmax: float) -> np.ndarray:
+    """The edges of ξ. By default they start at the smallest scale that any statistic resolves."""
+    firsts = [first for statistic in STATISTICS if (first := statistic.first_edge(options, cell))]
+    return xi_edges(options, cell, min(firsts), default_rmax, options.pairs_below)
 
 
 def all_panels() -> list["Panel"]:

@@ -122,6 +122,11 @@ class Statistic(ABC):
     def planned(cls, options: Options, setup: Setup) -> Self | None:
         """The statistic as the options ask for it, or None if they do not. It refuses what it cannot work with."""
 
+    @staticmethod
+    def first_edge(options: Options, cell: float) -> float | None:
+        """Where default bins of ξ are to start, if it resolves small scales. The lowest of all statistics counts."""
+        return None
+
     def lag_needs(self) -> LagNeeds:
         return LagNeeds()
 

@@ -35,6 +35,10 @@ class Monopole(Statistic):
     def planned(cls, options: Options, setup: Setup) -> Self:
         return cls(own_mean=options.mean_density is None)
 
+    @staticmethod
+    def first_edge(options: Options, cell: float) -> float | None:
+        return None if options.pairs_below else 2 * cell
+
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         from pespice.lags.shells import shell_count
 

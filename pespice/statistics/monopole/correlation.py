@@ -50,10 +50,5 @@ def correlation(samples: Samples, edges: np.ndarray, average: str, cell: tuple[f
     xi, scatter = samples.with_scatter(lambda sums: rows(sums)[0])
     _, r, dd, rr = samples.total(rows)
     r = np.where(np.isnan(r), band_centres(edges, len(cell)), r / len(samples.central))
-    if (empty := np.flatnonzero(np.isnan(xi))).size:
-        warn(
-            f"{len(empty)} of {len(xi)} bins of ξ hold no pairs and are NaN, the first from {edges[empty[0]]:.4g} to "
-            f"{edges[empty[0] + 1]:.4g}; use wider bins, and keep them between a cell and the footprint's size"
-        )
     smoothed = ~counted & (edges[:-1] < SMOOTHED_CELLS * max(cell) * (1 - TIE))
     return Correlation(edges, r, xi, dd, rr, np.where(counted, "pairs", "grid"), smoothed, **scatter)

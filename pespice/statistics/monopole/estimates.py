@@ -19,9 +19,11 @@ class Correlation(Scatter):
     dd: np.ndarray
     rr: np.ndarray
     method: np.ndarray
-    """Per bin: "grid", "pairs" for exact counts, or "table"."""
+    """Per bin: "grid", "pairs" for exact counts, "modes" with --fold, or "table"."""
     smoothed: np.ndarray
     """Per bin: whether it is a grid bin that starts within four cells of zero."""
+    fold: np.ndarray | None = None
+    """With --fold, per bin: the factor of the finest box that it takes modes from, or 1."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -72,9 +74,14 @@ def xi_columns(result: Any) -> Columns:
             "error": xi.error,
             "counted": xi.method == "pairs",
             "smoothed": xi.smoothed,
+            "fold": xi.fold,
         },
         dict.fromkeys(bins, 1),
-        {"counted": None, "smoothed": None, "from": np.where(xi.smoothed, "grid, smoothed", xi.method)},
+        {
+            "counted": None,
+            "smoothed": None,
+            "from": np.where(xi.smoothed, np.strings.add(xi.method, ", smoothed"), xi.method),
+        },
     )
 
 

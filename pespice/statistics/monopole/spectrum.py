@@ -41,7 +41,12 @@ class Inversion:
             default = max(grid_limit, min(1 / edges[edges > 0][0], scales.DEFAULT_WAVES / self.rmax))
         if scales.beam_limit(options.beam) < supported:
             supported, limit = scales.beam_limit(options.beam), "the beam"
-        self._edges = scales.band_edges(options.k_edges, options.angular, self.rmax, supported, default, limit)
+        asked = options.k_edges
+        if asked and options.fold:  # The higher bands are meant for the folded boxes.
+            asked = tuple(k for k in asked if k <= scales.user_k(supported, options.angular) * (1 + 1e-9))
+            asked = asked if len(asked) > 1 else None
+        self._asked = asked
+        self._edges = scales.band_edges(asked, options.angular, self.rmax, supported, default, limit)
         self._range = np.pi / self.rmax, supported
         self.supported_range = [scales.user_k(k, options.angular) for k in self._range]
         """The range of k, or of ℓ, in which bands can be trusted."""
@@ -74,7 +79,7 @@ class Inversion:
         centres = band_centres(self._edges, len(self._cell))
         supported = scales.within(self._edges, *self._range)
         spectrum = Spectrum(self._edges, centres, pk, columns, window, constraint, pseudo, None, supported, **scatter)
-        return scales.in_user_units(spectrum, self._options.k_edges, self._options.angular)
+        return scales.in_user_units(spectrum, self._asked, self._options.angular)
 
     def multipoles(self, ells: tuple[int, ...]) -> SpectrumMultipoles | None:
         """From the grid alone: bands beyond its limit, which only pair counts reach, are NaN."""

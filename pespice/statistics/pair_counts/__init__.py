@@ -50,6 +50,10 @@ class ExactCounts(Statistic):
             )
         return cls(min(options.pairs_below, setup.rmax))
 
+    @staticmethod
+    def first_edge(options: Options, cell: float) -> float | None:
+        return options.pairs_below and options.pairs_below / 32
+
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         mesh, (first, second) = setup.mesh, (sum(setup.rows[i]) for i in (0, -1))
         ball = np.pi / 4 if mesh.dim == 2 else np.pi / 6
