@@ -8,6 +8,7 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
+from pespice.cli import export
 from pespice.cli.failures import UsageError
 from pespice.options import BINS, GROUP_OF, TABLE, flag_of
 from pespice.runtime import launcher
@@ -86,6 +87,8 @@ def _parser() -> _Parser:
     )
     form.add_argument("--config", action="store_true", help="the TOML file that reproduces the result")
     _add_output(show, "FILE")
+
+    export.add_arguments(command("export", "write a result for other codes", "RESULT.h5 --format NAME -o FILE"))
 
     plot = command("plot", "draw results as PNG or PDF", "RESULT.h5 [MORE.h5 …] -o FIGURE.png")
     plot.add_argument("inputs", nargs="+", metavar="RESULT.h5")

@@ -48,11 +48,18 @@ class Fields:
 
 def measure_rr(sample: Sample) -> MeasuredWindow:
     """The correlation of the footprints, by FFT. It uses the slabs, so it comes before `assign`."""
-    tracers, layout, workspace = sample.tracers, sample.layout, sample.workspace
+    layout, workspace = sample.layout, sample.workspace
+    fields = assign_footprints(sample)
+    lags = workspace.transform(layout).correlate("RR")
+    return MeasuredWindow.of(lags, fields.dd_scale, fields.self_pairs, layout, workspace.comm)
+
+
+def assign_footprints(sample: Sample) -> Fields:
+    """Write each tracer's footprint to its slab, in the place of F."""
+    tracers = sample.tracers
     each = _fill(sample, "RR", [tracer.footprint for tracer in tracers])
     self_pairs = shared_randoms(*tracers) if len(tracers) == 2 else each[0].self_pairs
-    lags = workspace.transform(layout).correlate("RR")
-    return MeasuredWindow.of(lags, each[0].scale * each[-1].scale, self_pairs, layout, workspace.comm)
+    return Fields(each, self_pairs, sample.layout.mesh.scheme or SCHEMES["ngp"])
 
 
 def assign(sample: Sample, assignment: str | None) -> Fields:

@@ -42,3 +42,5 @@ class Modes:
 
     k: np.ndarray
     weight: np.ndarray
+    mu_powers: np.ndarray | None = None
+    """In 3D: the weights times μ² and μ⁴ about each axis, less those of even directions, as [axis, power, k]."""

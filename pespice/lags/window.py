@@ -97,4 +97,11 @@ def _modes(power: np.ndarray, periods: list[float], lengths: tuple[int, ...], di
         weight = weight * np.where((i == 0) | (2 * i == length), 1, 2)
     edges = np.r_[0, np.geomspace(np.pi / max(periods), 2 * k.max() + 2 * np.pi / max(periods), 1024)]
     count, k_sum, weights = bin_sums(k.ravel(), np.array([np.ones(k.size), k.ravel(), weight.ravel()]), edges)
-    return Modes(k_sum[count > 0] / count[count > 0], weights[count > 0])
+    low = (slice(LOW_MODES // 2),) * 3  # Direction matters at the lowest modes alone.
+    mu = [
+        (2 * np.pi * i[low] / period / np.maximum(k[low], edges[1])) ** 2
+        for i, period in zip(index, periods, strict=True)
+    ]
+    uneven = np.array([[m - 1 / 3, m * m - 1 / 5] for m in mu]) * (weight * (k > 0))[low]
+    mu_powers = bin_sums(k[low].ravel(), uneven.reshape(3, 2, -1), edges)[..., count > 0] if dim == 3 else None
+    return Modes(k_sum[count > 0] / count[count > 0], weights[count > 0], mu_powers)

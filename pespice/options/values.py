@@ -123,11 +123,3 @@ def edges(value: Any) -> tuple[float, ...]:
     if len(result) < 2 or any(a >= b for a, b in itertools.pairwise(result)):
         raise ValueError("at least two edges that increase")
     return result
-
-
-@accepts("Sequence[int]")
-def even_orders(value: Any) -> tuple[int, ...]:
-    result = several(whole(0, 8))(value)
-    if any(order % 2 for order in result):
-        raise ValueError("even orders, such as 0,2,4")
-    return tuple(sorted(set(result)))

@@ -95,6 +95,8 @@ def read_result(path: PathLike) -> tuple[Estimates, Raw, dict[str, Any], dict[st
                     f"{path} has format version {version}, and this pespice reads up to {FORMAT_VERSION}; upgrade it"
                 )
             config = json.loads(settings.pop("config"))
+            if version == 1 and "xi_ell" in file:  # The line of sight was z by default then, also on the sky.
+                settings["los"] = config.setdefault("los", "z")
             return groups.read_fields(file, Estimates), _read_raw(file["raw"]), settings, config
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise PespiceError(

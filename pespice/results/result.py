@@ -12,7 +12,7 @@ from pespice.errors import PespiceError
 from pespice.options import BINS, Options
 from pespice.options.spelling import python_api
 from pespice.power import theory as theories
-from pespice.results import display
+from pespice.results import display, formats, prediction
 from pespice.results.estimation import estimate
 from pespice.results.file import Raw, read_result, write_result
 from pespice.results.tables import as_astropy
@@ -58,11 +58,11 @@ class Result(Estimates):
         write_result(path, overwrite, estimates, self._raw, self.settings, self.config)
 
     @python_api
-    def export(self, path: PathLike, statistic: str = "xi", *, overwrite: bool = False) -> None:
-        """Write one statistic, such as xi, pk or xi_ell, as a text table for numpy or astropy."""
-        from pespice.results.export import export
-
-        export(self, self.settings, statistic, path, overwrite)
+    def export(
+        self, path: PathLike, statistic: str | None = None, *, format: str = "text", overwrite: bool = False
+    ) -> None:
+        """Write one statistic as a text table (by default xi), or with format="lsstypes" as a likelihood (pk_ell)."""
+        formats.export(self, self.settings, statistic, format, path, overwrite)
 
     @python_api
     def rebin(self, **changes: Any) -> Result:
@@ -89,26 +89,26 @@ class Result(Estimates):
 
     @python_api
     def predict(
-        self, theory: theories.Theory, *, ell: int | None = None, integral_constraint: bool = False
+        self,
+        theory: prediction.Model,
+        *,
+        ell: prediction.Orders = None,
+        integral_constraint: bool = False,
+        columns: theories.Columns = None,
     ) -> np.ndarray:
-        """The bands that pespice would measure, on average, if `theory` were the true P(k).
+        """The bands that pespice would measure, on average, if `theory` were the truth.
 
-        `theory` is a function of k, a pair of arrays (k, P), or the path of a table; for an angular result
-        it is C_ℓ. With `ell` it is that multipole, and the bands are those of `pk_ell`.
-        `integral_constraint` allows for a mean density that was taken from the data.
+        A function of k, a pair of arrays (k, P), a table or its path is a P(k), or a C_ℓ, and gives the bands of
+        `pk`. Multipoles, as {0: P₀, 2: P₂, 4: P₄} or as arrays (k, P₀, P₂, P₄), give those of `pk_ell` as [ℓ, band].
+        A table's unit is converted to the result's.
+
+        ell:                 one order of `pk_ell`, several, or "all". A table then gives each from its own column.
+        integral_constraint: allow for a mean density that was taken from the data.
+        columns:             the names of a table's k and P.
         """
-        if not self.pk.k.size:
-            return np.empty(0)
-        window = self.pk.window
-        if ell is not None:
-            if self.pk_ell is None or ell not in self.pk_ell.ells:
-                raise PespiceError(f"this result has no multipole ℓ = {ell}; measure it with --multipoles")
-            window = self.pk_ell.window[list(self.pk_ell.ells).index(ell)]
         if integral_constraint and self._raw.table:
             raise PespiceError("a table does not tell its footprint, so its integral constraint is unknown")
-        if integral_constraint and not ell:
-            window = window + self.pk.integral_constraint
-        return window @ theories.evaluate(theory, self.pk.window_k, (self.pk.k[0], self.pk.k[-1]))
+        return prediction.predict(self, theory, ell, integral_constraint, columns, theories.Space.of(self.settings))
 
     @python_api
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:

@@ -10,6 +10,7 @@ from pespice.options.binning import xi_edges
 from pespice.statistics.anisotropy import AlongAxis, Correlation2D, CorrelationMultipoles, Projected, SpectrumMultipoles
 from pespice.statistics.base import Statistic
 from pespice.statistics.direct import Direct, DirectSpectrum, Folding
+from pespice.statistics.first_point import FirstPoint
 from pespice.statistics.monopole import Correlation, Monopole, Spectrum
 from pespice.statistics.pair_counts import ExactCounts
 from pespice.statistics.vector import Vector, VectorCorrelation
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 STATISTICS: tuple[type[Statistic], ...] = (
     Monopole,
     AlongAxis,
+    FirstPoint,
     Vector,
     ExactCounts,
     Direct,

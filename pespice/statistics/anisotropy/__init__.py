@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from pespice.geometry.sums import LagSums
-from pespice.statistics.anisotropy.bins import LineOfSight, line_of_sight
+from pespice.statistics.anisotropy.bins import LineOfSight, axis_sight, line_of_sight
 from pespice.statistics.anisotropy.estimates import (
     TABLES,
     Correlation2D,
@@ -40,7 +40,7 @@ class AlongAxis(Statistic):
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self | None:
-        sight = line_of_sight(options, setup.mesh.cell, setup.rmax)
+        sight = axis_sight(options, setup)
         return cls(sight, setup.rmax) if sight else None
 
     def lag_needs(self) -> LagNeeds:
@@ -58,7 +58,7 @@ class AlongAxis(Statistic):
 
     @staticmethod
     def estimate(estimation: Estimation) -> None:
-        from pespice.statistics.anisotropy import correlation
+        from pespice.statistics.anisotropy import constraint, correlation
         from pespice.statistics.monopole.spectrum import Inversion
 
         samples, options, cell = estimation.samples, estimation.options, estimation.cell
@@ -68,6 +68,8 @@ class AlongAxis(Statistic):
         estimation.groups |= correlation.two_dimensional(samples, measured, options.average, sight, cell)
         estimation.groups["xi_ell"] = correlation.multipoles(samples, estimation.edges, sight.ells)
         estimation.groups["pk_ell"] = estimation.shared(Inversion).multipoles(sight.ells)
+        estimation.settings["los"] = "xyz"[sight.axis]
+        constraint.add_about_axis(estimation, sight.axis)
 
     @staticmethod
     def panels() -> Sequence[Panel]:

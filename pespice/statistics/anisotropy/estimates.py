@@ -24,6 +24,8 @@ class SpectrumMultipoles(Scatter):
     ells: np.ndarray
     pk: np.ndarray
     window: np.ndarray
+    integral_constraint: np.ndarray | None = None
+    """[ℓ, band, column]: what the theory's P_ℓ adds to the bands of P₀ if the mean was taken from the data."""
 
 
 @dataclass(frozen=True, repr=False)

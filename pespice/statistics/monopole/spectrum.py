@@ -75,11 +75,17 @@ class Inversion:
             )
         columns = window_columns(self._edges[-1], self.rmax)
         window, offset = map(np.concatenate, zip(*(bands.window(columns) for bands, _ in parts), strict=True))
-        constraint = -np.outer(offset, _on_columns(self._samples.central[0].get("modes"), columns))
+        constraint = -np.outer(offset, on_columns(self._samples.central[0].get("modes"), columns))
         centres = band_centres(self._edges, len(self._cell))
         supported = scales.within(self._edges, *self._range)
         spectrum = Spectrum(self._edges, centres, pk, columns, window, constraint, pseudo, None, supported, **scatter)
         return scales.in_user_units(spectrum, self._asked, self._options.angular)
+
+    def grid_bands(self) -> Bands | None:
+        """The bands that come from the grid, for a ξ that has no assignment's window left in it."""
+        return (
+            replace(self._all, edges=self._edges[: self._on_grid + 1], smoothing=self._beam) if self._on_grid else None
+        )
 
     def multipoles(self, ells: tuple[int, ...]) -> SpectrumMultipoles | None:
         """From the grid alone: bands beyond its limit, which only pair counts reach, are NaN."""
@@ -156,7 +162,7 @@ class Inversion:
         return replace(near, outer=outer, knots=max(near.knots, int(self.rmax / max(self._cell))))
 
 
-def _on_columns(modes: Modes | None, columns: np.ndarray) -> np.ndarray:
+def on_columns(modes: Modes | None, columns: np.ndarray) -> np.ndarray:
     """Weights on the columns that give Σ weight × P(k) by linear interpolation, which is continued to k = 0."""
     if modes is None:
         return np.zeros(len(columns))
