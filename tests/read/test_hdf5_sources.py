@@ -192,9 +192,9 @@ def write_linked(folder, kind, points):
 def test_a_checkpoint_covers_the_files_behind_a_file(kind, tmp_path):
     path, behind = write_linked(tmp_path, kind, POINTS)
     assert open_table(path).files == open_grid(path).files == (str(path), str(behind))
-    options = {"box": 2, "grid": 24, "periodic": True, "checkpoint": tmp_path / "checkpoint"}
+    options = {"box": 1, "grid": 24, "periodic": True, "checkpoint": tmp_path / "checkpoint"}
     pespice.measure(path, **options)
-    write_linked(tmp_path, kind, POINTS[::-1] * 0.9)
+    write_linked(tmp_path, kind, POINTS[:, ::-1])
     with pytest.raises(PespiceError, match="checkpoint"):
         pespice.measure(path, **options)
     behind.unlink()

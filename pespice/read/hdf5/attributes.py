@@ -7,6 +7,7 @@ import numpy as np
 
 from pespice.read.arrays import Field
 from pespice.read.base import Metadata
+from pespice.read.binary import astropy_meta
 
 ASTROPY_COLUMNS = "__table_column_meta__"
 
@@ -42,9 +43,4 @@ def record_units(dataset: h5py.Dataset) -> dict[str, str]:
     """The units of the fields of a compound dataset, which astropy keeps as YAML beside it or in an attribute."""
     beside = dataset.file.get(f"{dataset.name}.{ASTROPY_COLUMNS}")
     lines = dataset.attrs.get(ASTROPY_COLUMNS) if beside is None else beside[()]
-    if lines is None:
-        return {}
-    from astropy.table.meta import get_header_from_yaml
-
-    header = get_header_from_yaml(line.decode() for line in lines)
-    return {column["name"]: str(column.get("unit", "")) for column in header["datatype"]}
+    return {} if lines is None else astropy_meta.column_units(line.decode(errors="replace") for line in lines)

@@ -72,6 +72,16 @@ class VelocityScale:
         return self.expansion.shift(unit)
 
 
+@dataclass(frozen=True)
+class FixedScale:
+    """The `Metadata.velocity_scale` of a header that gives the shift in the file's own unit, whatever that is."""
+
+    shift: float
+
+    def __call__(self, column: str, length_unit: str | None) -> float:
+        return self.shift
+
+
 def simulation_metadata(
     name: str, box: tuple[float, ...], unit: LengthUnit | None, expansion: Expansion | None
 ) -> Metadata:

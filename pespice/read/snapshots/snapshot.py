@@ -54,7 +54,7 @@ class Piece(ABC):
 
     @abstractmethod
     def read(self, kind: int, blocks: Sequence[str], rows: range, size: int) -> Iterator[list[np.ndarray]]:
-        """`blocks` for `rows` of the particles of type `kind`, in `batches(rows, size)`."""
+        """`blocks` for `rows` of the particles of type `kind`, in batches of at most `size`."""
 
     def files(self, kind: int) -> tuple[str, ...]:
         """Other files that hold the values of the particles of type `kind`."""
@@ -130,7 +130,8 @@ def _read_run(piece: Piece, kind: int, names: Sequence[str], rows: range, size: 
     blocks = list(dict.fromkeys(FIELDS[name].key for name in names if name != "mass" or not fixed_mass))
     with reading(piece.path, "a snapshot"):
         for arrays in piece.read(kind, blocks, rows, size):
-            stored, count = dict(zip(blocks, arrays, strict=True)), min(size, rows.stop - first)
+            stored = dict(zip(blocks, arrays, strict=True))
+            count = len(arrays[0]) if arrays else min(size, rows.stop - first)
             if fixed_mass and "mass" in names:
                 stored["mass"] = np.full(count, fixed_mass)
             if fraction != 1 and "mass" in names:

@@ -1,0 +1,1 @@
+"""The halos and particles of AbacusSummit, in ASDF files."""

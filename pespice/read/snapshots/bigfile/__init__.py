@@ -1,0 +1,1 @@
+"""The bigfile folders of FastPM, MP-Gadget and nbodykit."""
