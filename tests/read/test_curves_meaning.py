@@ -42,6 +42,7 @@ def saved(tmp_path):
         "s corr2(s)", "r npairs", "r DD", "r sigma_xi", "r xi_err", "r xi_bar", "k xi", "k P", "r pk", "r 100*xi",
         "r xi[1e-3]", "r xi[(Mpc/h)^2]", "r xi/xi_lin", "r xi-", r"$s$ $s^2\xi_0(s)$", "s corr(s,[0.00,0.33])", "mu xi",
         "rp wp", "r_p w_p(r_p)", "r wp", "rp xi", "r corr(rp)", "theta w", "θ xi", "r w(theta)", "r g(r)",
+        "r r^2 xi", "r log10 xi", "r xi(r) + 1", "r xi * r^2", "s s**2 xi(s)", "r sqrt(xi)", "r xi(x1000)", "log r xi",
     ],
 )  # fmt: skip
 def test_another_quantity_is_not_taken_for_xi(saved, header):
@@ -85,11 +86,20 @@ def test_a_table_over_two_variables_is_named(saved, header, message):
         "k Delta2", "k Δ²(k)", "k Delta^2", "k log10P", "k log(P)", "lnk lnP", "log10(k) P", "k k*P(k)", "k P(k)*k",
         "k kP", "k k3P", "k k^3P/2pi^2", "k P(k)/P_nw(k)", "k nmodes", "k N_k", "k sigma_P", "k P_err", "k shotnoise",
         "k T(k)", "k/h CDM", "l D_l", "L TT", "l l(l+1)Cl/2pi", "r xi", "k P2", "k_lo k_hi", "k P(k,mu)", "k P1D",
+        "k k^3 P(k)", "k k P(k)", "k log P", "ln k ln P", "k P(k) / P_nw", "k Delta^2 (k)",
     ],
 )  # fmt: skip
 def test_another_quantity_is_not_taken_for_power(saved, header):
     with pytest.raises(PespiceError, match="FILE:K,P"):
         resolve(saved(header, K, P), None)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["k P(z=0)", "k P(k,z=0.5)", "k P(k)_lin", "k z=0", "k linear", "k P_lin(k)", "k vs P(k) at z = 0", "k, P"],
+)
+def test_names_of_power(saved, header):
+    np.testing.assert_array_equal(resolve(saved(header, K, P), MPC_H), (K, P))
 
 
 @pytest.mark.parametrize(

@@ -69,6 +69,7 @@ def units_of(path):
         ("id\tra\tdec\n \tdeg\tdeg\n--\t---\t---", [None, "deg", "deg"]),
         ("id;k;P\n;1/Mpc;Mpc3", [None, "1/Mpc", "Mpc3"]),
         ("# 1 ID number\n# 2 RA right ascension [rad]\n# 3 DEC (J2000) [rad]", [None, "rad", "rad"]),
+        ("ra\tS\tT\nrad\tmJy\tK", ["rad", "mJy", "K"]),
         ("# x y z\n# cut at 5 deg", [None] * 3),
         ("id rad mag", [None] * 3),
     ],
@@ -181,6 +182,8 @@ def test_a_row_that_may_be_a_comment_draws_a_warning(saved):
     with pytest.warns(PespiceWarning, match="line 3: '#2' starts like a comment") as seen:
         assert len(read_all(saved("name,x,y\na,1,2\n#2,7,8\nc,3,4\n#4,7,8\n"), ["x", "y"])) == 2
     assert len(seen) == 1
+    with pytest.warns(PespiceWarning, match="line 2: '#1' starts like a comment"):
+        read_all(saved("name,x,y\n#1,7,8\na,1,2\n"), ["x", "y"])
 
 
 def test_halo_finders_give_their_box_and_velocities(saved):

@@ -9,14 +9,15 @@ from pespice.read.columns import column_error
 from pespice.read.text.units import split_unit
 
 # These are compared with `Name.key`, and earlier ones win.
-SEPARATIONS = ("r", "s", "theta", "sep", "separation", "radius", "rp")
+SEPARATIONS = ("r", "s", "theta", "sep", "separation", "radius", "dist", "distance", "rp", "rperp")
 RADIUS = (
     *(pattern.format(stem) for pattern in ("mean{}", "{}avg", "{}mean", "{}eff") for stem in SEPARATIONS),
     *(
         pattern.format(stem)
-        for pattern in ("{}", "{}mid", "{}nom", "{}cen", "{}centre", "{}center", "{}bin")
+        for pattern in ("{}", "{}mid", "{}nom", "{}cen", "{}centre", "{}center", "{}bin", "{}com")
         for stem in SEPARATIONS
     ),
+    *(f"bin{word}{plural}" for word in ("centre", "center", "mid") for plural in ("", "s")),
 )
 EDGE_STEMS = (*SEPARATIONS, "bin", "edge", "")
 _LOWER_ENDS, _UPPER_ENDS = ("lo", "low", "lower", "min", "left"), ("hi", "high", "upper", "upp", "max", "right")
@@ -37,17 +38,20 @@ _LIKE_POWER = re.compile(
 )
 _ORDER = re.compile(r"(?:p|pk|power|pell|pl)(\d)k?")
 _ORDER_WORDS = {"mono": 0, "dip": 1, "quad": 2, "oct": 3, "hexa": 4}
-_SAYS_NOTHING = re.compile(r"(?:col(?:umn)?|f|c|v|var|field)?\d+|[a-fxy]|val(?:ue)?s?|data|mean|model|theory|signal")
+_SAYS_NOTHING = re.compile(
+    r"(?:col(?:umn)?|f|c|v|var|field)?\d+|[a-fxy]|val(?:ue)?s?|data|mean|model|theory|signal|(?:non)?lin(?:ear)?|halofit|"
+)
 
 _OTHER_QUANTITIES = {
     r"(?:mean)?(?:log|ln|lg).*": "a logarithm",
-    r"[rs]\d?_?(?:xi|corr).*|(?:theta|rp)\d?_?w.*|(?:xi|corr)\d?_?(?:[rs]2|times_?[rs]\d?)": "ξ times a power of r",
+    r"(?:sqrt|abs|exp)(?:_?(?:xi|p|pk))?": "a formula",
+    r"[rs]_?\d?_?(?:xi|corr).*|(?:theta|rp)\d?_?w.*|(?:xi|corr)\d?_?(?:[rs]2|times_?[rs]\d?)": "ξ times a power of r",
     r"(?:one|1)_?(?:plus|p)_?xi.*|xi_?(?:plus|p)_?(?:one|1)|g_?r?|rdf": "1 + ξ",
     r"(?:xi|corr)_?(?:l|ell)?_?[1-9](?:_\w+|[rs])?|(?:xi_?)?(?:dip|quad|hexa)\w*": "a higher multipole of ξ",
     r"xi_?(?:bar|vol\w*)": "a volume average of ξ",
     r"xi_?(?:m|minus|x|t)|gam(?:ma)?_?[tx]": "a correlation of shears that no J₀ transform inverts",
     r"(?:delta|del|d)_?(?:2|sq)\w*|dimensionless\w*": "Δ², the power per logarithmic interval",
-    r"k\d{0,2}_?p(?:k|ower)?(?:\d|_\w+)?|(?:p|pk)_?(?:k3|times_?k\d?)": "P times a power of k",
+    r"k\d{0,2}_?(?:times_)?p(?:k|ower)?(?:\d|_\w+)?|(?:p|pk)_?(?:k3|times_?k\d?)": "P times a power of k",
     r"d_?(?:l|ell)(?:_\w+)?|tt|ee|bb|te|pp|phiphi|(?:dens|lens)\d.*": "ℓ (ℓ + 1) C_ℓ / 2π or the like",
     r"t_?k?|transfer\w*|cdm|baryon|[dt]_(?:g|b|cdm|m|tot)": "a transfer function",
     r"(?:p|pk|power)_?1d\w*": "a one-dimensional spectrum",
@@ -60,7 +64,9 @@ _OTHER_QUANTITIES = {
 _SPELLED = {"ξ": "xi", "θ": "theta", "ϑ": "theta", "ℓ": "l", "δ": "delta", "μ": "mu", "π": "pi", "σ": "sigma", "ω": "w"}
 _PLAIN_LETTERS = str.maketrans(_SPELLED | dict(zip("⁰¹²³⁴₀₁₂₃₄", "0123401234", strict=True)))
 _LATEX = re.compile(r"\\(?:mathrm|text|rm|left|right|[,;! ])|[$\\{}]")
-_ARGUMENTS = re.compile(r"\(((?:r|s|k|l|ell|theta|r_?p|k_?\w{3,4}|r_?perp)(?: ?[,;|][^()]*)?)\)$")
+_ARGUMENTS = re.compile(r"(?<=.)\(([^()*/+^]*)\)(?=[\w ]*$)")
+_SCALED = re.compile(r"[x×*] ?\d|10\W|1e|%|dex|log")
+_AT_REDSHIFT = re.compile(r"(?<![a-z])[za] ?= ?[\d.]+")
 _LENGTH_SUFFIX = re.compile(r"(?<=.)[_ ]?(h?)_?([kM]pc)_?(h?)$", re.IGNORECASE)
 
 
@@ -83,7 +89,7 @@ class Name:
             unit = f"{'h' if per_h else 1}/{length}" if text.lower().startswith("k") else length + "/h" * bool(per_h)
         text = _LATEX.sub("", text.lower().translate(_PLAIN_LETTERS)).strip()
         found = _ARGUMENTS.search(text)
-        stem = re.sub(r"[\s._]+|(?<=[a-z])-(?=[a-z])", "_", text[: found.start()] if found else text).strip("_")
+        stem = re.sub(r"[\s._]+|(?<=[a-z])-(?=[a-z])", "_", _ARGUMENTS.sub("_", _AT_REDSHIFT.sub("", text))).strip("_")
         return cls(stem, found[1] if found else "", unit)
 
     @property
@@ -95,12 +101,12 @@ class Name:
     def other_quantity(self) -> str | None:
         """What the column holds, if its name says that this is no separation, wavenumber, ξ or P as it stands."""
         word = re.sub(r"\W", "", self.stem)
-        if re.search(r"mu|\bpi\b|\[|par", self.arguments):
+        if re.search(r"mu|\bpi\b|\[|[rk]_?par", self.arguments):
             return "a function of direction too"
         for pattern, quantity in _OTHER_QUANTITIES.items():
             if re.fullmatch(pattern, self.stem) or (word != self.stem and re.fullmatch(pattern, word)):
                 return quantity
-        scaled = self.unit and re.match(r"[x×*] ?\d|10\W|1e|%|dex|log", self.unit)
+        scaled = _SCALED.match(self.unit or "") or _SCALED.match(self.arguments)
         return "a formula or a multiple of it" if word != self.stem or scaled else None
 
     @property

@@ -9,7 +9,7 @@ from pespice.options import INPUT_UNIT
 from pespice.read.base import Metadata
 from pespice.read.text.dialect import SPACE, Dialect, is_comment
 from pespice.read.text.header import Header, uncommented
-from pespice.read.text.units import is_units_row, split_unit, unit_of_cell
+from pespice.read.text.units import has_unit, is_units_row, split_unit, unit_of_cell
 
 UNIT_LINES = 3
 """A row of units stands within so many lines below the names."""
@@ -65,9 +65,8 @@ def header_units(name: str, header: Header, above: Sequence[str], dialect: Diale
     for i, note in enumerate(header.notes):
         if found := _BRACKETED.findall(note):
             units[i] = units[i] or unit_of_cell(found[-1])
-    for number in range(header.line + 1, min(len(above), header.line + 1 + UNIT_LINES)):
-        if (row := _units_row(f"{name}, line {number + 1}", above[number], dialect, len(units))) is None:
-            continue
+    if found_row := _units_row(name, above, header.line + 1, dialect, len(units)):
+        number, row = found_row
         for column, beside, below in zip(header.names, units, row, strict=True):
             if beside and below and not _alike(beside, below):
                 raise PespiceError(
@@ -78,21 +77,36 @@ def header_units(name: str, header: Header, above: Sequence[str], dialect: Diale
     return units
 
 
-def _units_row(place: str, line: str, dialect: Dialect, count: int) -> list[str | None] | None:
-    # A tab at the start of a line is an empty cell, as is one behind the comment mark.
-    text = _UNITS_LABEL.sub("", uncommented(line))
-    splits = [dialect.split(text), re.findall(r"\[[^][]{0,100}\]\S*|\S+", text), re.split(r"\s{2,}|\t", text.strip())]
-    for cells in splits:
-        if dialect.delimiter != SPACE and cells is splits[0]:
-            cells = (cells + [""] * count)[:count] if not any(cells[count:]) and len(cells) > 1 else cells
-        if len(cells) == count and is_units_row(cells):
-            return [unit_of_cell(cell) for cell in cells]
-    if not is_comment(line) and len(splits[1]) < count and is_units_row(splits[1]):
+def _units_row(
+    name: str, above: Sequence[str], first: int, dialect: Dialect, count: int
+) -> tuple[int, list[str | None]] | None:
+    """The number of the line of units from line `first` on, and its units, if there is one."""
+    numbers = range(first, min(len(above), first + UNIT_LINES))
+    splits = [(number, cells) for number in numbers for cells in _splits(above[number], dialect, count)]
+    bare = [(number, cells) for number, cells in splits if not is_comment(above[number])]
+    # A comment must be mostly units. In a line of the table itself one will do, since the others may be rare ones.
+    sure = [(number, cells) for number, cells in splits if is_units_row(cells)]
+    likely = [(number, cells) for number, cells in bare if any(map(has_unit, cells))]
+    for number, cells in sure + likely:
+        if len(cells) == count:
+            return number, [unit_of_cell(cell) for cell in cells]
+    if unplaced := [found for found in bare if found in sure]:
+        number, cells = unplaced[0]
         warn(
-            f"{place}: these {len(splits[1])} units cannot be matched to the {count} columns, and are not used; "
-            "write - for each column that has none"
+            f"{name}, line {number + 1}: these {len(cells)} units cannot be matched to the {count} columns, and are "
+            "not used; write - for each column that has none"
         )
     return None
+
+
+def _splits(line: str, dialect: Dialect, count: int) -> list[list[str]]:
+    """Ways to cut a line into units. Like the names, they may have another delimiter than the rows."""
+    text = _UNITS_LABEL.sub("", uncommented(line))
+    cells = dialect.split(text)
+    if dialect.delimiter != SPACE and dialect.delimiter in text:
+        return [cells if any(cells[count:]) else (cells + [""] * count)[:count]]
+    tabbed = [text.split("\t")] if "\t" in text else []
+    return [cells, *tabbed, re.findall(r"\[[^][]{0,100}\]\S*|\S+", text), re.split(r"\s{2,}|\t", text.strip())]
 
 
 def _alike(one: str, other: str) -> bool:

@@ -45,8 +45,7 @@ def kind_of(head: str) -> Kind | None:
     table = [line for line in lines if not line.startswith("\\")]
     if len(table) > 1 and table[0].startswith("|"):
         # Without types, the bars over rows that have none tell it from a table in Markdown.
-        rows = [line for line in table if not line.startswith("|")][:1]
-        if _IPAC_TYPES.fullmatch(table[1]) or (rows and "|" not in rows[0] and table[0].rstrip().endswith("|")):
+        if _IPAC_TYPES.fullmatch(table[1]) or ("|" not in table[1] and table[0].rstrip().endswith("|")):
             return "IPAC"
     return "CDS" if _CDS_COLUMNS.search(head) else None
 

@@ -29,6 +29,12 @@ CANDIDATE_LINES, CANDIDATE_LETTERS = 500, 1 << 17
 
 _MARKER = re.compile(r"^ *[#%!/]+ *(?:(?:columns?|cols|fields|format)(?: are)? *[:=] *)?", re.IGNORECASE)
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\(\d+\)|\[\d+\]) *(?=[^\W\d])")
+# The gaps, written as \0, within names such as "xi * r^2", "log P" and "k^3 P(k)".
+_IN_FORMULA = re.compile(
+    r"\0(?:[-+*/×^]|times|over)(?:\0|(?=\w))|[+*/×^]\0|(?<![^\0])(?:log|ln|lg)_?(?:10)?\0"
+    r"|(?<=\0)(?:[rskl]|theta)(?:\^?\d|\*\*\d|[²³])?\0(?=\\?xi|ξ|[pw](?![a-jl-z])|c_?l)",
+    re.IGNORECASE,
+)
 _ONE_PER_LINE = re.compile(r"(?:col(?:umn)? *)?(\d+)[ :.=)]+([^\W\d]\S*)", re.IGNORECASE)
 
 
@@ -108,6 +114,9 @@ def _splits(text: str, dialect: Dialect) -> Iterator[tuple[str, list[str]]]:
             words[-1] += f" {word}"  # A unit belongs to the name before it.
         else:
             words.append(word)
+    spaced = "\0".join(words)
+    if (formulas := _IN_FORMULA.sub(lambda match: match[0].replace("\0", " "), spaced)) != spaced:
+        yield SPACE, formulas.split("\0")
     yield SPACE, words
     yield SPACE, re.split(r"\s{2,}", text.strip())
 

@@ -58,6 +58,9 @@ def find_layout(text: Text) -> Layout:
     _check_commas(name, rows, first, dialect)
     columns, units = _columns(header, used, header_units(name, header, lines[:first], dialect) if header else [])
     labelled = _is_labelled(typical, dialect)
+    if labelled and header:  # The first rows too may start like comments, and the reader must see them to say so.
+        while first > header.line + 1 and not rows[first - 1] and is_marked(lines[first - 1]):
+            first -= 1
     return Layout(sample.text, dialect, sample.offsets[first], width, columns, units, lines[:first], labelled)
 
 
@@ -82,6 +85,11 @@ def _sampled_dialect(sample: Sample) -> Dialect:
     rows = [line for line in filled if dialect.count_numbers(dialect.row(line))]
     if rows:
         return tabs_or_spaces(name, dialect, sample.lines[: sample.lines.index(rows[0])], rows)
+    if not filled and len(marked := list(filter(is_marked, sample.lines))) > len(sample.lines) / 2:
+        raise PespiceError(
+            f"{name}: it has no rows, since every line starts with #; if {marked[-1][:40]!r} is a row, put a header "
+            "without # above the rows"
+        )
     # Below a header that is no comment, and with no other rows, lines such as "#12,0.5,0.7" can only be the rows.
     below = sample.lines[sample.lines.index(filled[-1]) :] if filled else []
     marked = [line.lstrip(" #") for line in below if is_marked(line)][:SAMPLE_ROWS]

@@ -1,5 +1,6 @@
 """The first lines of a text file: its header, and enough rows to tell its dialect."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
@@ -11,6 +12,8 @@ SAMPLE_BYTES = 1 << 18
 SAMPLE_ROWS = 200
 FEWEST_ROWS = 20
 """So many lines are sampled below the header, however long they are."""
+
+_MARKED = re.compile(r"[ \t]*+#\w.{0,500}?[\s,;|][-+.]{0,2}[0-9]")
 
 
 @dataclass(frozen=True)
@@ -48,8 +51,7 @@ def take_sample(text: Text) -> Sample:
 
 def is_marked(line: str) -> bool:
     """Whether a line starts with a # that is joined to a word, and goes on with numbers, as "#12,0.5,0.7" does."""
-    line = line.lstrip()
-    return line[:1] == "#" and line[1:2].isalnum() and line.rstrip()[-1].isdigit()
+    return _MARKED.match(line) is not None
 
 
 def _is_filled(line: str) -> bool:

@@ -23,7 +23,7 @@ from pespice.read.text.units import SEXAGESIMAL
 SMALL_BLOCK = 1 << 14
 """Bytes. Below this, parsing line by line takes less time than importing pyarrow."""
 SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
-_JOINED_MARK = re.compile(rb"(?:#|%|!|//)\w")
+_JOINED_MARK = re.compile(rb"[\r\n][ \t]*+((?:#|%|!|//)\w[^\r\n]*)")
 
 
 class TextTable(Table):
@@ -94,13 +94,18 @@ class Block:
     def warn_of_marked_row(self, names: Sequence[str]) -> bool:
         """Where rows start with a name, "#12,0.5,0.7" may be a row as well as a comment. Tells whether it warned."""
         layout = self.layout
-        if not layout.labelled or layout.dialect.comment != COMMENT or not _JOINED_MARK.search(self.content):
+        if (
+            not layout.labelled
+            or layout.dialect.comment != COMMENT
+            or not any(mark in self.content for mark in b"#%!/")
+        ):
             return False
-        for line, content in enumerate(self.content.split(layout.text.newline)):
-            if not _JOINED_MARK.match(content.lstrip()) or layout.dialect.row(text := decode(content)):
+        for match in _JOINED_MARK.finditer(b"\n" + self.content):
+            if layout.dialect.row(text := decode(match[1])):
                 continue
             cells = layout.dialect.split(text)
             if len(cells) == layout.width and layout.dialect.count_numbers([cells[layout.columns[n]] for n in names]):
+                line = self.content.count(layout.text.newline, 0, match.start())
                 warn(
                     f"{self._place(line)}: {cells[0][:60]!r} starts like a comment, so this row and any like it are "
                     "left out; put the name in double quotes to keep it, or a space after the mark if it is a comment"

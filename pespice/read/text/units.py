@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from pespice.read.text.limits import LONGEST_NAME
+
 SEXAGESIMAL = {"h:m:s": 15.0, "h:m": 15.0, "hh:mm:ss": 15.0, "d:m:s": 1.0, "d:m": 1.0, "dd:mm:ss": 1.0}
 """The degrees in one of the leading part."""
 
@@ -16,9 +18,13 @@ _SUFFIX = re.compile(rf"(?<=.)(?:[_ ]({_ANGLES})|/ ?({_WORDS}))$", re.IGNORECASE
 _NO_UNIT = ("", "-", "--", "---", "1", "none", "dimensionless")
 
 
+def has_unit(text: str) -> bool:
+    return bool(_HAS_UNIT.search(text))
+
+
 def is_unit(text: str) -> bool:
     """Whether a text is made of the units that catalogues use, and of nothing else."""
-    return bool(_HAS_UNIT.search(text)) and not _FILLER.sub("", _HAS_UNIT.sub(" ", text))
+    return has_unit(text) and not _FILLER.sub("", _HAS_UNIT.sub(" ", text))
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
@@ -39,12 +45,12 @@ def split_unit(name: str) -> tuple[str, str | None]:
 
 def unit_of_cell(cell: str) -> str | None:
     """The unit in a cell of a row of units, without the brackets or quotes around it."""
-    cell = cell.strip("\"' ")
+    cell = cell[:LONGEST_NAME].strip("\"' ")
     unit = split_unit(f"_ {cell}")[1] if cell.startswith(("[", "(")) else cell
     return unit if unit and unit.lower() not in _NO_UNIT and unit.strip("-=") else None
 
 
 def is_units_row(cells: Sequence[str]) -> bool:
     """Whether at least half of the cells that say anything are units. A column may well be called rad or mag."""
-    units = [unit for cell in cells if (unit := unit_of_cell(cell[:100]))]
+    units = [unit for cell in cells if (unit := unit_of_cell(cell))]
     return 2 * sum(map(is_unit, units)) >= len(units) > 0
