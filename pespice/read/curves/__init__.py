@@ -4,16 +4,6 @@
 unit and dimension, and `sources` opens whatever a user passes.
 """
 
-from pespice.read.curves import power
-from pespice.read.curves.space import Space
-from pespice.read.curves.xi import XiTable, measured_xi
+from pespice.read.curves.xi import XiTable
 
 __all__ = ["XiTable"]
-
-
-def xi_table(table, columns):  # type: ignore[no-untyped-def]
-    return measured_xi(table, columns, Space()).values
-
-
-def power_table(table):  # type: ignore[no-untyped-def]
-    return power.power_table(table, None, 0, None)

@@ -29,7 +29,7 @@ MOST_CELLS = 1 << 28
 """That a VOTable may announce. astropy makes room for them before it reads any."""
 
 _IPAC_TYPES = re.compile(
-    r"(?:\|[ -]*+(?:i|int|integer|l|long|d|doub|double|f|float|r|real|c|char|date)[ -]*+)++\|\s*", re.IGNORECASE
+    r"(?:\|[ -]*+(?:i|int|integer|l|long|d|doub|double|f|float|r|real|c|char|date)\b[ -]*+)++\|\s*", re.IGNORECASE
 )
 _CDS_COLUMNS = re.compile(r"(?im)^Byte-by-byte Description.*\s+-+\s+Bytes +Format +Units")
 
@@ -43,10 +43,10 @@ def kind_of(head: str) -> Kind | None:
         return "VOTable"
     lines = [line for line in head.splitlines() if line.strip()]
     table = [line for line in lines if not line.startswith("\\")]
-    if len(table) > 1 and table[0].startswith("|"):
-        # Without types, the bars over rows that have none tell it from a table in Markdown.
-        if _IPAC_TYPES.fullmatch(table[1]) or ("|" not in table[1] and table[0].rstrip().endswith("|")):
-            return "IPAC"
+    barred = len(table) > 1 and table[0].startswith("|") and table[0].rstrip().endswith("|")
+    # Without types, the bars over rows that have none tell it from a table in Markdown.
+    if barred and (_IPAC_TYPES.fullmatch(table[1]) or "|" not in table[1]):
+        return "IPAC"
     return "CDS" if _CDS_COLUMNS.search(head) else None
 
 

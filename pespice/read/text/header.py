@@ -31,10 +31,11 @@ _MARKER = re.compile(r"^ *[#%!/]+ *(?:(?:columns?|cols|fields|format)(?: are)? *
 _NUMBERING = re.compile(r"^(?:\d+[:.)]|\(\d+\)|\[\d+\]) *(?=[^\W\d])")
 # The gaps, written as \0, within names such as "xi * r^2", "log P" and "k^3 P(k)".
 _IN_FORMULA = re.compile(
-    r"\0(?:[-+*/×^]|times|over)(?:\0|(?=\w))|[+*/×^]\0|(?<![^\0])(?:log|ln|lg)_?(?:10)?\0"
+    r"\0(?:[-+*/×^]|times|over)(?:\0|(?=\w))|[+*/×^]\0|(?<![^\0])(?:log|ln|lg)_?(?:10)?\0."
     r"|(?<=\0)(?:[rskl]|theta)(?:\^?\d|\*\*\d|[²³])?\0(?=\\?xi|ξ|[pw](?![a-jl-z])|c_?l)",
     re.IGNORECASE,
 )
+_ARGUMENTS = re.compile(r"\([^()]{0,100}\)")
 _ONE_PER_LINE = re.compile(r"(?:col(?:umn)? *)?(\d+)[ :.=)]+([^\W\d]\S*)", re.IGNORECASE)
 
 
@@ -76,9 +77,9 @@ def uncommented(line: str) -> str:
 
 def _within_reach(lines: Sequence[str], numbers: range) -> Iterator[int]:
     letters = 0
-    for number in numbers[:CANDIDATE_LINES]:
+    for count, number in enumerate(numbers[:CANDIDATE_LINES], 1):
         yield number
-        if (letters := letters + len(lines[number])) > CANDIDATE_LETTERS:
+        if (letters := letters + len(lines[number])) > CANDIDATE_LETTERS and count >= 3:
             return
 
 
@@ -104,7 +105,7 @@ def _as_header(number: int, line: str, dialect: Dialect, widths: Sequence[int]) 
 def _splits(text: str, dialect: Dialect) -> Iterator[tuple[str, list[str]]]:
     """Ways to cut a line into names. A header often has another delimiter than the rows."""
     for delimiter in dict.fromkeys((dialect.delimiter, *DELIMITERS)):
-        if delimiter != SPACE and delimiter in text:
+        if delimiter != SPACE and delimiter in (text if delimiter == dialect.delimiter else _ARGUMENTS.sub("", text)):
             yield delimiter, Dialect(delimiter).split(text)
     words: list[str] = []
     for word in Dialect(SPACE).split(text):
