@@ -26,7 +26,8 @@ def measure(
     periodic: bool = False,
     angular: bool = False,
     length_unit: str | None = None,
-    assignment: Literal["ngp", "cic", "tsc"] | None = None,
+    assignment: Literal["ngp", "cic", "tsc", "pcs"] | None = None,
+    interlace: bool = False,
     precision: Literal["single", "double"] = "single",
     rmin: float | None = None,
     rmax: float | None = None,
@@ -39,6 +40,9 @@ def measure(
     taper_start: float = 0.6,
     pixel_window: bool = False,
     beam: float | None = None,
+    fold: int | Sequence[int] | None = None,
+    values: str | None = None,
+    cross_values: str | None = None,
     mean_density: float | None = None,
     shot_noise: float | None = None,
     pairs_below: float | None = None,
@@ -63,7 +67,7 @@ def measure(
     j3: float | None = None,
     nz: str | None = None,
     multipoles: Sequence[int] | None = None,
-    los: Literal["x", "y", "z"] | None = None,
+    los: Literal["x", "y", "z", "firstpoint"] | None = None,
     mu_bins: int | None = None,
     pi_edges: ArrayLike | None = None,
     redshift_space: bool = False,
@@ -101,6 +105,7 @@ def measure(
         angular: 2D, with lengths in degrees: gives w(θ), and C_ℓ in bands of ℓ
         length_unit: name of the input's unit, such as Mpc/h
         assignment: how points are put on the grid (default: cic)
+        interlace: also assign points to a grid half a cell away, which takes P(k) up to near Nyquist
         precision: of the grids; sums are always double
 
     Bins:
@@ -117,10 +122,13 @@ def measure(
         taper_start: share of r_max where the taper starts
         pixel_window: grids: divide out the window of a cell, or of the assignment that made the grid
         beam: with angular=True: divide out a Gaussian beam (arcmin)
+        fold: also fold the box by these factors, for pk_direct and ξ at small scales
 
     Estimator:
-        mean_density: known mean weight per volume, or mean of a grid, in place of the sample's
-        shot_noise: grids: white power to subtract
+        values: correlate this quantity on the points: the mean of v₁ v₂ over their pairs
+        cross_values: that of the second catalogue (default: values); or none, for 1
+        mean_density: known mean weight per volume, or mean of a grid or of values, to take off
+        shot_noise: white power to subtract (default: the objects' Poisson noise; 0 for a grid)
         pairs_below: count pairs exactly for bins that end by R
         vector: also save ξ(Δ) for lags up to R along each axis
 
@@ -151,8 +159,9 @@ def measure(
         nz: column of n in both catalogues (default: from the randoms)
 
     Anisotropy:
-        multipoles: orders of ξ_ℓ and P_ℓ
-        los: line of sight (default: z)
+        multipoles: orders of ξ_ℓ and P_ℓ, up to 8; odd ones need los='firstpoint'
+        los: line of sight: an axis, or from the origin to a pair's first point (default: firstpoint with sky=True,
+            else z)
         mu_bins: bins of |μ| for ξ(s, μ) (default: 10)
         pi_edges: edges of |π| for ξ(r_p, π) and w_p (default: up to 40 bins, to r_max)
         redshift_space: shift points along the line of sight by their velocities
