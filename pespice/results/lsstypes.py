@@ -14,8 +14,8 @@ import numpy as np
 from pespice.errors import PespiceError, warn
 from pespice.options import INPUT_UNIT
 from pespice.power.bands import band_centres
-from pespice.results import groups
 from pespice.results.prediction import multipole_window
+from pespice.runtime import groups
 from pespice.runtime.atomic import PathLike
 from pespice.statistics import Estimates
 

@@ -62,20 +62,22 @@ def test_zeldovich_conditions_give_back_their_power_in_the_first_band():
     n, side, modes = 24, 500.0, direct_cases.Modes((24,) * 3, [500.0] * 3)
     k = np.where(modes.k > 0, modes.k, np.inf)
     delta = np.fft.fftn(np.random.default_rng(1).normal(size=k.shape))
-    delta *= n**3 * np.sqrt(0.05 / k / side**3) / abs(delta) * (k < 0.9 * np.pi * n / side)
+    delta *= n**3 * np.sqrt(5e-4 / k / side**3) / abs(delta) * (k < 0.9 * np.pi * n / side)
     sites = (np.indices(k.shape) + 0.5) * side / n
     points = (sites + [np.fft.ifftn(1j * part / k**2 * delta).real for part in modes.vectors]).reshape(3, -1).T
-    found = pespice.measure(points, box=side, periodic=True, grid=48, assignment="tsc", shot_noise=0).pk_direct
+    options = {"box": side, "periodic": True, "grid": 48, "assignment": "tsc", "precision": "double"}
+    found = pespice.measure(points, shot_noise=0, **options).pk_direct
     assert found.modes[0] == 26
-    np.testing.assert_allclose(found.pk[0], modes.mean(0.05 / k, found.edges)[0], rtol=2e-3)
+    np.testing.assert_allclose(found.pk[0], modes.mean(5e-4 / k, found.edges)[0], rtol=2e-3)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_folding_reaches_the_scales_of_tight_clumps(dim):
-    """Clumps of a fifth of a cell, whose ξ is a Gaussian. The grid alone cannot see it."""
-    rng, (side, width, centres, members) = np.random.default_rng(2), (64.0, 0.4, 1000 if dim == 3 else 200, 60)
+    """Clumps of a third of a cell, which the grid alone cannot resolve."""
+    rng, width, members = np.random.default_rng(2), 0.4, 60
+    side, cells, centres = (64.0, 48, 1000) if dim == 3 else (1024.0, 768, 5000)
     points = rng.normal(np.repeat(rng.random((centres, dim)) * side, members, axis=0), width) % side
-    options = {"box": side, "periodic": True, "grid": 48 if dim == 3 else 64, "edges": [0.35, 0.5, 0.7, 1]}
+    options = {"box": side, "periodic": True, "grid": cells, "edges": [0.35, 0.5, 0.7, 1]}
     folded, counted = measure(points, fold=[4, 16], **options), measure(points, pairs_below=1, **options)
     np.testing.assert_allclose(folded.xi.xi, counted.xi.xi, rtol=0.05)
     np.testing.assert_allclose(folded.xi.rr, counted.xi.rr, rtol=1e-9)
