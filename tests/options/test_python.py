@@ -67,5 +67,6 @@ def test_every_released_flag_is_still_there():
         taper-start pixel-window beam assignment average precision mean-density shot-noise pairs-below subvolumes
         jackknife vector field mask weight-map columns weight types drop-nonfinite raw-shape raw-dtype randoms
         random-columns random-weight sky omega-m fkp j3 nz multipoles los mu-bins pi-edges redshift-space velocity-scale
-        cross cross-mask cross-weight-map cross-randoms cross-columns cross-weight cross-types save-rr rr checkpoint threads"""
+        cross cross-mask cross-weight-map cross-randoms cross-columns cross-weight cross-types save-rr rr
+        checkpoint threads"""
     assert {f"--{name}" for name in released.split()} <= set(map(flag_of, TABLE))

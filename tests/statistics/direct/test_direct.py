@@ -65,7 +65,7 @@ def test_zeldovich_conditions_give_back_their_power_in_the_first_band():
     delta *= n**3 * np.sqrt(5e-4 / k / side**3) / abs(delta) * (k < 0.9 * np.pi * n / side)
     sites = (np.indices(k.shape) + 0.5) * side / n
     points = (sites + [np.fft.ifftn(1j * part / k**2 * delta).real for part in modes.vectors]).reshape(3, -1).T
-    options = {"box": side, "periodic": True, "grid": 48, "assignment": "tsc", "precision": "double"}
+    options = {"box": side, "periodic": True, "grid": 48, "assignment": "pcs", "precision": "double"}
     found = pespice.measure(points, shot_noise=0, **options).pk_direct
     assert found.modes[0] == 26
     np.testing.assert_allclose(found.pk[0], modes.mean(5e-4 / k, found.edges)[0], rtol=2e-3)
