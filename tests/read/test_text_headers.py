@@ -62,6 +62,8 @@ def units_of(path):
         ("A[x] Xc(6) xi(r)", [None, None, None]),
         ("id ra_rad dec/deg", [None, "rad", "deg"]),
         ("# x y z in kpc/h", ["kpc/h"] * 3),
+        ("# x y z [kpc/h]", ["kpc/h"] * 3),
+        ("# id ra dec (radians)", [None, "radians", "radians"]),
         ("id ra dec\n- rad rad", [None, "rad", "rad"]),
         ("# id ra dec\n# [] [rad] [arcmin]", [None, "rad", "arcmin"]),
         ("a b c\ndeg rad Mpc\n--- --- ---", ["deg", "rad", "Mpc"]),

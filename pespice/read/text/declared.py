@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from itertools import zip_longest
 
 from pespice.errors import PespiceError, warn
 from pespice.options import INPUT_UNIT
 from pespice.read.base import Metadata
+from pespice.read.columns import DEC, RA, plain
+from pespice.read.curves.treecorr import with_treecorr
 from pespice.read.text.dialect import SPACE, Dialect, is_comment
 from pespice.read.text.header import Header, uncommented
 from pespice.read.text.units import has_unit, is_units_row, split_unit, unit_of_cell
@@ -19,7 +21,7 @@ _ECSV_META = re.compile(r"# +(?:- \{)?(dim|length_unit|pespice_version): '?([^'}
 _BRACKETED = re.compile(r"\[([^][]{1,100})\]")
 _ESCAPE = re.compile(r"\\(?:\\|x[0-9a-f]{2}|u[0-9a-f]{4}|U[0-9a-f]{8}|[nrt])")
 _UNITS_LABEL = re.compile(r"^units? *[:=] *", re.IGNORECASE)
-_TRANSVERSE_METRICS = ("Rperp", "OldRperp", "FisherRperp", "Rlens")
+_DICT_ITEM = re.compile(r"'(\w{1,20})': *'(\w{1,20})'")
 
 
 def own_line(version: str, dim: int, unit: str) -> str:
@@ -39,7 +41,7 @@ def space_of(above: Sequence[str]) -> Metadata:
             unit = _ESCAPE.sub(lambda code: code[0].encode().decode("unicode_escape"), match[2])
             return Metadata(length_unit=None if unit == INPUT_UNIT else unit, dim=int(match[1] or 0) or None)
         if line.startswith("## {"):
-            return _treecorr_space(line)
+            return with_treecorr(Metadata(), dict(_DICT_ITEM.findall(line)))
     meta = dict(match.groups() for match in map(_ECSV_META.match, above) if match)
     if "pespice_version" in meta and meta.get("dim") in ("2", "3"):  # `Result.table`, saved as ECSV.
         unit = meta.get("length_unit", INPUT_UNIT)
@@ -47,21 +49,12 @@ def space_of(above: Sequence[str]) -> Metadata:
     return Metadata()
 
 
-def _treecorr_space(line: str) -> Metadata:
-    """TreeCorr's first line is a Python dict. Angles are in radians unless it has sep_units."""
-    settings = dict(re.findall(r"'(\w{1,20})': *'(\w{1,20})'", line))
-    coords, metric = settings.get("coords"), settings.get("metric")
-    on_sky = coords == "spherical" or metric == "Arc"
-    unit = settings.get("sep_units") or ("rad" if on_sky else None)
-    found = Metadata(units=dict.fromkeys(("r_nom", "meanr", "R_nom", "meanR"), unit) if unit else {})
-    if on_sky or coords == "flat" or metric in _TRANSVERSE_METRICS:
-        return replace(found, dim=2)
-    return replace(found, dim=3 if coords == "3d" else None)
-
-
 def header_units(name: str, header: Header, above: Sequence[str], dialect: Dialect) -> list[str | None]:
     """The unit under each of the header's names: in its brackets, in its note, or in a row of units."""
     units = [split_unit(column)[1] for column in header.names]
+    for i in range(len(units) - 1, 0, -1):  # In "x y z [Mpc/h]" the unit is that of all three.
+        if units[i] and not units[i - 1] and _are_one_vector(*header.names[i - 1 : i + 1]):
+            units[i - 1] = units[i]
     for i, note in enumerate(header.notes):
         if found := _BRACKETED.findall(note):
             units[i] = units[i] or unit_of_cell(found[-1])
@@ -75,6 +68,13 @@ def header_units(name: str, header: Header, above: Sequence[str], dialect: Diale
                 )
         return [below or beside for beside, below in zip(units, row, strict=True)]
     return units
+
+
+def _are_one_vector(before: str, after: str) -> bool:
+    """Whether two names are those of successive coordinates, as vx and vy are, or RA and Dec."""
+    before, after = (plain(split_unit(name)[0]) for name in (before, after))
+    differences = [pair for pair in zip_longest(before, after) if pair[0] != pair[1]]
+    return differences in ([("x", "y")], [("y", "z")]) or (before in RA and after in DEC)
 
 
 def _units_row(

@@ -28,7 +28,7 @@ _SIGNATURES = {
     rb"ORC[\x00-\x08\x0b\x0e-\x1f]|ORC\n[\x00-\x1f]": "an ORC file; save it as Parquet",
     rb"SQLite format 3\x00": "an SQLite database; export the table as CSV",
     rb"(?s).{8}DUCK[\x00-\xff]\x00\x00": "a DuckDB database; export the table as Parquet",
-    rb"#ASDF \d": f"an ASDF file; open it with the asdf package, and {_SAVE}",
+    rb"#ASDF \d": f"an ASDF file, which is read only as a catalogue of Abacus, and not through gzip; {_SAVE}",
     rb"CDF[\x01\x02\x05]": "a netCDF file of the classic kind; convert it with `nccopy -k nc4`, which gives HDF5",
     rb"\x0e\x03\x13\x01": "an HDF4 file; convert it with h4toh5",
     rb"root\x00": f"a ROOT file; open it with uproot, and {_SAVE}",
@@ -78,7 +78,7 @@ def foreign_format(head: bytes, text: str) -> str | None:
         if re.match(markup, text.lstrip("\ufeff \t\r\n")):
             return what
     if _is_tipsy(head):
-        return f"a Tipsy snapshot; open it with pynbody, and {_SAVE}"
+        return "a Tipsy snapshot, which is read only as a catalogue (without --field), and not through gzip"
     if not text and _is_fortran(head):
         return f"a file of Fortran records, but no Gadget snapshot; open it with scipy.io.FortranFile, and {_SAVE}"
     return None
@@ -87,7 +87,7 @@ def foreign_format(head: bytes, text: str) -> str | None:
 def foreign_folder(path: str) -> str | None:
     """The same for a folder that is one data set."""
     marks = {
-        ("attr-v2", "Header/attr-v2", "Header/header"): f"a bigfile; open it with the bigfile package, and {_SAVE}",
+        ("attr-v2", "Header/attr-v2", "Header/header"): "a bigfile; name its block or its group, as in FOLDER:/1",
         ("zarr.json", ".zarray", ".zgroup"): f"a Zarr store; {_SAVE}",
         ("table.dat",): "a CASA table or image; export it as FITS",
     }
