@@ -312,3 +312,15 @@ def test_arepo_stretches_its_box_by_a_factor(tmp_path):
     path = write_hdf5_snapshot(tmp_path / "snap", PARTICLES, box=100.0, files=2)
     set_attributes(tmp_path, "Config", LONG_X=10.0, LONG_Z=np.bytes_("0.5"))
     assert open_table(path).metadata.box == (1000, 100, 50)
+
+
+@pytest.mark.parametrize("files", [1, 3])
+def test_a_group_of_particles_is_read_from_every_piece(files, tmp_path):
+    first = write_hdf5_snapshot(tmp_path / "snap", PARTICLES, box=100.0, files=files)
+    pieces = sorted(tmp_path.iterdir())
+    columns = [f"Coordinates_{axis}" for axis in "xyz"]
+    # The last of three pieces has no particle of this type.
+    for paths in [first], pieces[-1:], pieces, [tmp_path / "snap*"]:
+        sources = [f"{path}:/PartType2" for path in paths]
+        np.testing.assert_array_equal(read_all(sources, columns), PARTICLES[2]["pos"])
+        assert open_table(sources).metadata.box == (100, 100, 100)

@@ -114,3 +114,8 @@ def test_a_piece_under_another_name_is_read_with_a_warning(tmp_path):
     path = write(tmp_path).rename(tmp_path / "halos.hdf5")
     with pytest.warns(PespiceWarning, match="100 rows, but the header says 300"):
         assert open_table(f"{path}:/Subhalo").length == 100
+
+
+def test_a_list_of_the_pieces_counts_each_row_once(tmp_path):
+    write(tmp_path)
+    assert open_table([f"{path}:/Subhalo" for path in tmp_path.iterdir()]).length == 300

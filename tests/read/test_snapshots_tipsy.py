@@ -49,7 +49,10 @@ def test_the_parameter_file_of_its_run(tmp_path):
     (tmp_path / "other.param").write_text(PARAMETERS.replace("= run", "= other") + "bDoubleVel = 1")
     with pytest.raises(PespiceError, match="bDoublePos or bDoubleVel"):
         open_table(path)
-    (tmp_path / "run.param").write_text(PARAMETERS + "bDoublePos = 1")
+    (tmp_path / "run.param").write_text("bDoublePos = one")
+    with pytest.raises(PespiceError, match=r"run\.param: bDoublePos = one is not a number"):
+        open_table(path)
+    (tmp_path / "run.param").write_text("bDoublePos = 1" + PARAMETERS, "utf-8-sig", newline="\r\n")
     np.testing.assert_array_equal(read_all(path), ROWS)
     table = open_table(path)
     assert table.files == (str(path), str(tmp_path / "run.param"))

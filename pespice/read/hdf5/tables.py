@@ -14,6 +14,8 @@ from pespice.read.hdf5.attributes import column_units, dataset_unit, mock_metada
 from pespice.read.hdf5.resolve import describe
 from pespice.read.hdf5.stored import MOST_UNWRITTEN_VALUES, Stored, read_rows, require_written
 
+BARE_GROUP_VELOCITY = "no header gives a, so GroupVel is as stored, which is usually a times the peculiar velocity"
+
 
 def leaf(place: str) -> str:
     return place.rpartition("/")[2]
@@ -49,7 +51,8 @@ class GroupTable(ArrayTable):
         super().__init__(name, "HDF5", fields, {key: dataset.shape[0] for key, dataset in datasets.items()})
         self.files = tuple(dict.fromkeys(path for dataset in datasets.values() for path in dataset.files))
         units = {leaf(place): dataset_unit(file[place]) for place in places}
-        self.metadata = replace(mock_metadata(file), units=column_units(fields, units))
+        notes = (BARE_GROUP_VELOCITY,) if "GroupVel" in datasets else ()
+        self.metadata = replace(mock_metadata(file), units=column_units(fields, units), notes=notes)
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         return read_columns([self._datasets[key] for key in keys], rows, size)

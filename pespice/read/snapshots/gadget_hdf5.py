@@ -1,18 +1,23 @@
 """Snapshots in HDF5, from Gadget-2 to Gadget-4, Arepo and SWIFT: a Header group and one group per type."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 
 import h5py
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.read.base import Table
 from pespice.read.files import COPY_AGAIN, find_file
+from pespice.read.hdf5.datasets import open_table
 from pespice.read.hdf5.files import open_hdf5
 from pespice.read.hdf5.resolve import describe
 from pespice.read.hdf5.stored import Stored, read_rows, require_written
+from pespice.read.joined import Joined
+from pespice.read.snapshots.expansion import simulation_metadata
 from pespice.read.snapshots.hdf5_header import Attributes
 from pespice.read.snapshots.integers import INTEGER_NOTE, from_integers
-from pespice.read.snapshots.pieces import all_pieces
+from pespice.read.snapshots.pieces import PIECE, all_pieces
 from pespice.read.snapshots.snapshot import Header, Piece, Snapshot
 
 INTEGER_POSITIONS = "IntCoordinates"
@@ -34,6 +39,29 @@ def open_hdf5_snapshot(file: h5py.File, types: Sequence[int] | None) -> Snapshot
         given if at == given.path else _open_piece(at, types) for at in all_pieces(given.path, given.header.files)
     ]
     return Snapshot(given.path, pieces, types)
+
+
+def open_particle_group(file: h5py.File, selector: str) -> Table | None:
+    """A group such as /PartType0 with all its datasets as they are stored, over every piece of the snapshot."""
+    path, attributes = file.filename, Attributes(file)
+    paths = all_pieces(path, _count_files(attributes)) if PIECE.fullmatch(path) else [path]
+    holders = []
+    for at in paths:
+        with open_hdf5(find_file(at).path) as piece:
+            holders += [at] if len(piece.get(selector.strip("/").partition("/")[0], ())) else []
+    if not holders:
+        return None
+    tables = [open_table(at, selector) for at in holders]
+    table = Joined(tables) if len(tables) > 1 else tables[0]
+    table.files = tuple(dict.fromkeys([*table.files, *paths]))
+    if not any(column.startswith(INTEGER_POSITIONS) for column in table.columns):
+        said = simulation_metadata(path, attributes.box(), attributes.units()[0], None)
+        table.metadata = replace(table.metadata, box=said.box, length_unit=said.length_unit)
+    return table
+
+
+def _count_files(attributes: Attributes) -> int:
+    return 1 if attributes.number("Virtual") else int(attributes.number("NumFilesPerSnapshot"))
 
 
 def _open_piece(path: str, types: Sequence[int] | None) -> "Hdf5Piece":
@@ -119,7 +147,7 @@ def _read_header(path: str, attributes: Attributes, counts: tuple[int, ...], int
         counts=counts,
         totals=tuple(total | word << 32 for total, word in zip(low, high, strict=True)),
         masses=per_type(attributes.values("MassTable")),
-        files=1 if attributes.number("Virtual") else int(attributes.number("NumFilesPerSnapshot")),
+        files=_count_files(attributes),
         time=attributes.number("Time"),
         box=attributes.box(),
         unit=unit,

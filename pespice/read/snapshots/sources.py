@@ -112,7 +112,10 @@ def _open_hdf5(path: str, selector: str, types: Sequence[int] | None) -> Table |
     with open_hdf5(path) as file:
         if not selector and gadget_hdf5.is_snapshot(file):
             return gadget_hdf5.open_hdf5_snapshot(file, types)
-        if selector.strip("/").partition("/")[0] in ("", *subfind.COUNTERS) and subfind.is_group_catalogue(file):
+        group = selector.strip("/").partition("/")[0]
+        if group.startswith("PartType") and types is None and gadget_hdf5.is_snapshot(file):
+            return gadget_hdf5.open_particle_group(file, selector)
+        if group in ("", *subfind.COUNTERS) and subfind.is_group_catalogue(file):
             _refuse_types(path, types, "a group catalogue")
             return subfind.GroupCatalogue(file, selector)
     return None

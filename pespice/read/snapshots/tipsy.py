@@ -13,6 +13,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.read.binary.records import read_records
+from pespice.read.detect import text_encoding
 from pespice.read.files import COPY_AGAIN, File, reading
 from pespice.read.snapshots.expansion import FixedScale, LengthUnit, expansion_rate
 from pespice.read.snapshots.snapshot import Header, Piece, Snapshot
@@ -21,7 +22,11 @@ FAMILIES = {0: 5, 1: 2, 4: 4}
 """Gadget's type numbers for gas, dark matter and stars, and how many floats follow the velocity in each record."""
 HEADER_BYTES = (32, 28)
 """With and without the word of padding."""
-SETTING = re.compile(r"^[ \t]*(\w+)[ \t]*=[ \t]*[\"']?([^\s#\"';]+)", re.MULTILINE)
+NUMBERS = {
+    "bPeriodic", "dPeriod", "dxPeriod", "dyPeriod", "dzPeriod", "dKpcUnit", "bComove", "dHubble0", "dOmega0", "dLambda",
+    "bDoublePos", "bDoubleVel",
+}  # fmt: skip
+SETTING = re.compile(r"(?:^|\r)[\ufeff \t]*(\w+)[ \t]*=[ \t]*[\"']?([^\s#\"';]+)", re.MULTILINE)
 MOST_PARAMETER_BYTES = 1 << 20
 SAMPLE_ROWS = 1024
 
@@ -59,7 +64,7 @@ class TipsyPiece(Piece):
             self._offsets[kind], offset = offset, offset + counts[kind] * self._records[kind].itemsize
         box, notes = self._box(counts, settings)
         per_type = tuple(counts.get(kind, 0) for kind in range(5))
-        kpc = float(settings.get("dKpcUnit", 0))
+        kpc = settings.get("dKpcUnit", 0)
         self.header = Header(
             per_type,
             per_type,
@@ -83,13 +88,13 @@ class TipsyPiece(Piece):
         for records in read_records(self._file, self._offsets[kind], self._records[kind], rows, size):
             yield [records[block] for block in blocks]
 
-    def _box(self, counts: dict[int, int], settings: dict[str, str]) -> tuple[tuple[float, ...], tuple[str, ...]]:
+    def _box(self, counts: dict[int, int], settings: dict[str, float]) -> tuple[tuple[float, ...], tuple[str, ...]]:
         """The sides, which are 0 if there is no box, and a note on where they come from."""
         if settings:
-            period = settings.get("dPeriod", 1)
-            sides = tuple(float(settings.get(f"d{axis}Period", period)) for axis in "xyz")
+            period = settings.get("dPeriod", 1.0)
+            sides = tuple(settings.get(f"d{axis}Period", period) for axis in "xyz")
             notes = (f"its parameters are taken from {self._parameter_files[0]}",)
-            return sides if int(settings.get("bPeriodic", 0)) else (0, 0, 0), notes
+            return sides if settings.get("bPeriodic", 0) else (0, 0, 0), notes
         starts = [(kind, count * eighth // 8) for kind, count in counts.items() if count for eighth in range(8)]
         parts = ((kind, range(start, min(start + SAMPLE_ROWS, counts[kind]))) for kind, start in starts)
         if all(
@@ -100,7 +105,7 @@ class TipsyPiece(Piece):
 
 
 def _layout(
-    path: str, head: bytes, order: str, low_words: Sequence[int], settings: dict[str, str]
+    path: str, head: bytes, order: str, low_words: Sequence[int], settings: dict[str, float]
 ) -> tuple[dict[int, int], int, dict[int, np.dtype]]:
     """The counts, the size of the header and the records. Only the size of the file tells them."""
     size = os.path.getsize(path)
@@ -108,7 +113,7 @@ def _layout(
     (padding,) = struct.unpack_from(order + "I", head, 28)
     extended = [low | (padding >> 8 * byte & 0xFF) << 32 for byte, low in enumerate(low_words, 1)]
     # Doubling the positions or the velocities alone gives the same size.
-    stated = tuple("f8" if int(settings.get(name, 0)) else "f4" for name in ("bDoublePos", "bDoubleVel"))
+    stated = tuple("f8" if settings.get(name, 0) else "f4" for name in ("bDoublePos", "bDoubleVel"))
     for precisions, numbers, start in product(
         [stated, ("f4", "f4"), ("f8", "f8")], [low_words, extended], HEADER_BYTES
     ):
@@ -127,25 +132,34 @@ def _record(order: str, precisions: Sequence[str], rest: int) -> np.dtype:
     return np.dtype([("mass", order + "f4"), ("pos", position, 3), ("vel", velocity, 3), ("rest", f"V{4 * rest}")])
 
 
-def _parameters(path: str) -> tuple[tuple[str, ...], dict[str, str]]:
-    """The one .param file in the snapshot's folder that is of its run, and its settings. Both are empty if none is."""
+def _parameters(path: str) -> tuple[tuple[str, ...], dict[str, float]]:
+    """The one .param file in the snapshot's folder that is of its run, and its numbers. Both are empty if none is."""
     folder, name = os.path.split(path)
     found = {}
     for candidate in filter(os.path.isfile, glob.glob(os.path.join(glob.escape(folder), "*.param"))):
-        with reading(candidate, "a parameter file"), open(candidate, errors="replace") as stream:
-            settings = dict(SETTING.findall(stream.read(MOST_PARAMETER_BYTES)))
+        with reading(candidate, "a parameter file"):
+            content = File(candidate).head(MOST_PARAMETER_BYTES)
+            settings = dict(SETTING.findall(content.decode(text_encoding(content) or "utf-8", errors="replace")))
         stems = [os.path.basename(settings[key]) for key in ("achOutName", "achInFile") if key in settings]
-        if settings and (not stems or any(name == stem or name.startswith(f"{stem}.") for stem in stems)):
-            found[candidate] = settings
+        of_run = not stems or any(name == stem or name.startswith(f"{stem}.") for stem in stems)
+        if of_run and (wanted := NUMBERS & settings.keys()):
+            found[candidate] = {key: _number(candidate, key, settings[key]) for key in wanted}
     if len(found) > 1:
         raise PespiceError(f"{path}: {' and '.join(sorted(found))} could each be its parameter file; move one away")
     return tuple(found), next(iter(found.values()), {})
 
 
-def _velocity_scale(a: float, settings: dict[str, str]) -> FixedScale | None:
+def _number(path: str, key: str, word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        raise PespiceError(f"{path}: {key} = {word} is not a number; mend that line") from None
+
+
+def _velocity_scale(a: float, settings: dict[str, float]) -> FixedScale | None:
     """A comoving run stores dx/dt, so its shift is v / H(a), all in the code's units."""
-    hubble, matter, dark_energy = (float(settings.get(name, 0)) for name in ("dHubble0", "dOmega0", "dLambda"))
-    if not (int(settings.get("bComove", 0)) and hubble > 0 and matter > 0 and 0 < a < math.inf):
+    hubble, matter, dark_energy = (settings.get(name, 0) for name in ("dHubble0", "dOmega0", "dLambda"))
+    if not (settings.get("bComove", 0) and hubble > 0 and matter > 0 and 0 < a < math.inf):
         return None
     rate = expansion_rate(a, matter, dark_energy)
     return FixedScale(1 / (hubble * rate)) if rate > 0 else None

@@ -13,7 +13,7 @@ from io import BufferedIOBase
 from typing import Any
 
 import numpy as np
-import yaml  # type: ignore[import-untyped]
+import yaml
 
 from pespice.errors import PespiceError
 from pespice.read.files import read_into, reading, to_native
