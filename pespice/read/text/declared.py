@@ -42,7 +42,7 @@ def space_of(above: Sequence[str]) -> Metadata:
             return Metadata(length_unit=None if unit == INPUT_UNIT else unit, dim=int(match[1] or 0) or None)
         if line.startswith("## {"):
             return with_treecorr(Metadata(), dict(_DICT_ITEM.findall(line)))
-    meta = dict(match.groups() for match in map(_ECSV_META.match, above) if match)
+    meta = {match[1]: match[2] for match in map(_ECSV_META.match, above) if match}
     if "pespice_version" in meta and meta.get("dim") in ("2", "3"):  # `Result.table`, saved as ECSV.
         unit = meta.get("length_unit", INPUT_UNIT)
         return Metadata(length_unit=None if unit == INPUT_UNIT else unit, dim=int(meta["dim"]))
