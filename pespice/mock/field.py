@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,26 +16,36 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 # The first key of each random stream; the second is the plane.
-_MODES, _COUNTS, _POSITIONS = range(3)
+_MODES, _COUNTS, _POSITIONS, THINNING = range(4)
 
 
 def lognormal_field(comm: Intracomm, recipe: Recipe, power: np.ndarray) -> list[np.ndarray]:
     """Collective. This rank's x-planes of 1 + δ, which has mean one, from its planes of Gaussian power."""
-    x, y, z = recipe.shape
-    drawn = (_draw(recipe, *plane) for plane in zip(dealt(comm, z // 2 + 1), power, strict=True))
-    field = []
-    for modes in transpose(comm, drawn, (z // 2 + 1, x, y), np.complex64):
-        # Each real plane takes the place of its own modes.
-        plane = modes.reshape(-1).view(np.float32)[: y * z].reshape(y, z)
-        field.append(np.exp(scipy.fft.irfft(modes.T, z, norm="forward"), out=plane))
+    drawn = (
+        scipy.fft.ifft2(gaussian_modes(recipe, *plane), norm="forward", overwrite_x=True)
+        for plane in zip(dealt(comm, recipe.octant[2]), power, strict=True)
+    )
+    field = [np.exp(plane, out=plane) for plane in real_planes(comm, recipe, drawn)]
     mean = _plane_sums(comm, recipe, field).sum() / math.prod(recipe.grid)
     for plane in field:
         plane /= np.float32(mean)
     return field
 
 
-def _draw(recipe: Recipe, index: int, power: np.ndarray) -> np.ndarray:
-    """One k_z plane of Gaussian modes, transformed to x and y."""
+def real_planes(comm: Intracomm, recipe: Recipe, planes: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """Collective. This rank's x-planes of a real field, from its k_z planes, which are already in x and y."""
+    x, y, z = recipe.shape
+
+    def along_z(modes: np.ndarray) -> np.ndarray:
+        plane = modes.reshape(-1).view(np.float32)[: y * z].reshape(y, z)  # It takes the place of its own modes.
+        plane[:] = scipy.fft.irfft(modes.T, z, norm="forward")
+        return plane
+
+    return map(along_z, transpose(comm, planes, (z // 2 + 1, x, y), np.complex64))
+
+
+def gaussian_modes(recipe: Recipe, index: int, power: np.ndarray) -> np.ndarray:
+    """One k_z plane of Gaussian modes, from its octant of the power."""
     x, y, z = recipe.shape
     # Where a plane is its own mirror image, the transform along z keeps only its real part: half the power.
     share = 1 if 2 * index in (0, z) else 0.5
@@ -44,7 +54,7 @@ def _draw(recipe: Recipe, index: int, power: np.ndarray) -> np.ndarray:
         amplitude = amplitude.take(np.minimum(np.arange(cells), cells - np.arange(cells)), axis)
     modes = recipe.random(_MODES, index).standard_normal((x, 2 * y), np.float32).view(np.complex64)
     modes *= amplitude
-    return scipy.fft.ifft2(modes, norm="forward", overwrite_x=True)
+    return modes
 
 
 def _plane_sums(comm: Intracomm, recipe: Recipe, field: list[np.ndarray]) -> np.ndarray:

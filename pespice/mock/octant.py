@@ -20,10 +20,15 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 
+def wavevectors(recipe: Recipe) -> list[np.ndarray]:
+    """The octant's values of k_x, k_y and k_z."""
+    sides = recipe.box[0], recipe.box[1], recipe.box[-1]
+    return [2 * np.pi / side * np.arange(n) for side, n in zip(sides, recipe.octant, strict=True)]
+
+
 def wavenumbers(comm: Intracomm, recipe: Recipe) -> Iterator[np.ndarray]:
     """This rank's planes of |k|."""
-    sides = recipe.box[0], recipe.box[1], recipe.box[-1]
-    kx, ky, kz = (2 * np.pi / side * np.arange(n) for side, n in zip(sides, recipe.octant, strict=True))
+    kx, ky, kz = wavevectors(recipe)
     across = np.add.outer(kx**2, ky**2)
     return (np.sqrt(across + kz[index] ** 2) for index in dealt(comm, len(kz)))
 

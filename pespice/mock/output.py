@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.mock.field import plane_counts, positions
-from pespice.mock.planes import dealt
+from pespice.mock.planes import by_plane, dealt
 from pespice.mock.recipe import Recipe
 from pespice.runtime import parallel
 from pespice.runtime.atomic import PathLike
@@ -58,6 +58,18 @@ def catalogue_pieces(comm: Intracomm, recipe: Recipe, field: list[np.ndarray], d
     return Pieces((int(counts.sum()), len(recipe.box)), np.float64, mine())
 
 
+def held_pieces(comm: Intracomm, recipe: Recipe, parts: list[np.ndarray]) -> Pieces:
+    """Collective. From the rows of each of this rank's x-planes."""
+    counts = by_plane(comm, recipe.grid[0], map(len, parts))[:, 0].astype(np.int64)
+    starts, batch = np.cumsum(counts) - counts, _batch(comm, 24)
+    mine = (
+        ((slice(starts[index] + first, starts[index] + min(first + batch, len(rows))),), rows[first : first + batch])
+        for index, rows in zip(dealt(comm, recipe.grid[0]), parts, strict=True)
+        for first in range(0, len(rows), batch)
+    )
+    return Pieces((int(counts.sum()), 3), np.float64, mine)
+
+
 def _batch(comm: Intracomm, row_bytes: int) -> int:
     return max(1, parallel.MESSAGE_BYTES // (comm.size * row_bytes))
 
@@ -77,13 +89,23 @@ def assemble(comm: Intracomm, pieces: Pieces) -> np.ndarray:
     return whole
 
 
-def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overwrite: bool) -> None:
-    """Collective. Rank 0 writes the file; if it cannot, every rank raises its PespiceError."""
+def write(
+    comm: Intracomm,
+    pieces: Pieces,
+    path: PathLike,
+    overwrite: bool,
+    attributes: dict[str, Any],
+    columns: dict[str, str | None] | None,
+) -> None:
+    """Collective. Rank 0 writes the file; if it cannot, every rank raises its PespiceError.
+
+    `columns` gives the name and the unit of each of a catalogue's, and is None for a grid.
+    """
     arriving = (piece for mine in _rounds(comm, pieces) for sent in comm.gather(mine) or () for piece in sent)
     failure = None
     try:
         if comm.rank == 0:
-            _write_file(path, overwrite, arriving, pieces.shape, recipe)
+            _write_file(path, overwrite, arriving, pieces.shape, attributes, columns)
     except PespiceError as error:
         failure = error
     for _ in arriving:  # The other ranks send here, and after a failure rank 0 must go on receiving.
@@ -94,20 +116,25 @@ def write(comm: Intracomm, pieces: Pieces, recipe: Recipe, path: PathLike, overw
 
 
 def _write_file(
-    path: PathLike, overwrite: bool, arriving: Iterator[Piece], shape: tuple[int, ...], recipe: Recipe
+    path: PathLike,
+    overwrite: bool,
+    arriving: Iterator[Piece],
+    shape: tuple[int, ...],
+    attributes: dict[str, Any],
+    columns: dict[str, str | None] | None,
 ) -> None:
     from pespice.runtime.groups import new_file
 
     with new_file(path, overwrite) as file:
-        file.attrs.update(box=recipe.box, grid=recipe.grid, seed=recipe.seed, version=__version__)
-        file.attrs["mock"] = "lognormal"
-        if recipe.density is None:
+        file.attrs.update(attributes, mock="lognormal", version=__version__)
+        if columns is None:
             grid = file.create_dataset("density", shape, np.float32)
             for where, values in arriving:
                 grid[where] = values
-        else:
-            file.attrs["number_density"] = recipe.density
-            columns = [file.create_dataset(name, shape[:1], np.float64) for name in "xyz"[: shape[1]]]
-            for where, values in arriving:
-                for column, coordinate in zip(columns, values.T, strict=True):
-                    column[where] = coordinate
+            return
+        datasets = [file.create_dataset(name, shape[:1], np.float64) for name in columns]
+        for dataset, unit in zip(datasets, columns.values(), strict=True):
+            dataset.attrs.update({"unit": unit} if unit else {})
+        for where, values in arriving:
+            for dataset, coordinate in zip(datasets, values.T, strict=True):
+                dataset[where] = coordinate

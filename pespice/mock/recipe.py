@@ -17,14 +17,21 @@ Power = PathLike | tuple[ArrayLike, ArrayLike]
 
 @dataclass(frozen=True)
 class Recipe:
+    """The periodic lattice of a mock, its seed, and how its objects trace the table's power."""
+
     box: tuple[float, ...]
     grid: tuple[int, ...]
     seed: int
     density: float | None
+    """Objects per volume; None for a grid."""
+    bias: float = 1.0
+    growth_rate: float = 0.0
+    axis: int = 2
+    """The line of sight, as an axis of `shape`."""
 
     @classmethod
     def checked(cls, box: ArrayLike, grid: ArrayLike, seed: int, density: float | None) -> "Recipe":
-        sides, cells = _per_axis(box, "box"), _per_axis(grid, "grid")
+        sides, cells = per_axis(box, "box"), per_axis(grid, "grid")
         if not np.all(sides > 0):
             raise PespiceError(f"the box is {box!r}; give positive sides")
         if not np.all((cells >= 2) & (cells < 2**31) & (cells == np.floor(cells))):
@@ -59,6 +66,11 @@ class Recipe:
         return np.divide(self.box, self.grid)
 
     @property
+    def k_range(self) -> tuple[float, float]:
+        """The lowest and the highest wavenumber of the grid."""
+        return 2 * np.pi / max(self.box), 2 * np.pi * float(np.linalg.norm(np.floor_divide(self.grid, 2) / self.box))
+
+    @property
     def mock_bytes(self) -> float:
         """The size of a grid, or the expected size of a catalogue."""
         if self.density is None:
@@ -72,13 +84,22 @@ class Recipe:
 
 @dataclass(frozen=True)
 class PowerTable:
+    """P(k) as rows, and the name by which messages call it."""
+
     k: np.ndarray
     pk: np.ndarray
+    name: str = "the P(k) table"
 
     @classmethod
     def checked(cls, power: Power, recipe: Recipe) -> "PowerTable":
         """Read a table that must cover every mode of the recipe's grid."""
-        name = "the P(k) table"
+        table = cls.read(power)
+        table.check_covers(recipe)
+        return table
+
+    @classmethod
+    def read(cls, power: Power) -> "PowerTable":
+        name = cls.name
         if isinstance(power, str | os.PathLike):
             name, power = os.fspath(power), read_power_table(power)
         try:
@@ -91,15 +112,16 @@ class PowerTable:
             raise PespiceError(f"{name}: k must be finite and increase from zero or above; sort the rows")
         if len(bad := np.flatnonzero(~np.isfinite(pk) | (pk < 0))):
             raise PespiceError(f"{name}: P = {pk[bad[0]]:g} at k = {k[bad[0]]:g}; give a finite P ≥ 0")
-        lowest = 2 * np.pi / max(recipe.box)
-        highest = 2 * np.pi * np.linalg.norm(np.floor_divide(recipe.grid, 2) / recipe.box)
+        return cls(k, pk, name)
+
+    def check_covers(self, recipe: Recipe) -> None:
+        k, name, (lowest, highest) = self.k, self.name, recipe.k_range
         if k[0] > lowest * (1 + 1e-9) or k[-1] < highest * (1 - 1e-9):
             remedy = "a smaller box" if k[0] > lowest else "a coarser grid"
             raise PespiceError(
                 f"{name} covers k = {k[0]:.4g} to {k[-1]:.4g}, but the grid has modes from {lowest:.4g} to "
                 f"{highest:.4g}; extend the table, or use {remedy}"
             )
-        return cls(k, pk)
 
     def __call__(self, k: np.ndarray) -> np.ndarray:
         """P(k), interpolated as a power law, or linearly beside a row where k or P is zero."""
@@ -112,7 +134,7 @@ class PowerTable:
         return power
 
 
-def _per_axis(value: ArrayLike, name: str) -> np.ndarray:
+def per_axis(value: ArrayLike, name: str) -> np.ndarray:
     try:
         values = np.atleast_1d(np.asarray(value, dtype=np.float64))
         if values.shape not in ((1,), (2,), (3,)) or not np.all(np.isfinite(values)):

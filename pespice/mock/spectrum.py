@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.mock.octant import to_lags, to_modes, wavenumbers
+from pespice.mock.octant import to_lags, to_modes, wavenumbers, wavevectors
 from pespice.mock.planes import by_plane, dealt
 from pespice.mock.recipe import PowerTable, Recipe
 from pespice.runtime.parallel import largest, warn_once
@@ -106,13 +106,29 @@ def _clipped(comm: Intracomm, power: np.ndarray, offset: float) -> Iterator[np.n
 
 def _target(comm: Intracomm, recipe: Recipe, table: PowerTable) -> Iterator[np.ndarray]:
     """This rank's planes of the power that the lattice of 1 + δ should have."""
+    across, along = _boosts(recipe)
+    kx, ky, kz = wavevectors(recipe)
+    for index, k in zip(dealt(comm, recipe.octant[2]), wavenumbers(comm, recipe), strict=True):
+        kaiser = recipe.bias
+        if recipe.growth_rate:
+            mu = (kx[:, None], ky, kz[index])[recipe.axis] / np.where(k > 0, k, 1)
+            kaiser = kaiser + recipe.growth_rate * mu**2
+        yield np.where(k > 0, table(k), 0) * across * along[index] * kaiser**2
+
+
+def cell_boosts(comm: Intracomm, recipe: Recipe) -> Iterator[np.ndarray]:
+    """This rank's planes of the lattice's power per unit of the mock's."""
+    across, along = _boosts(recipe)
+    return (across * along[index] for index in dealt(comm, len(along)))
+
+
+def _boosts(recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """That ratio's factors for (k_x, k_y) and for k_z. Objects are spread evenly in their cells, which damps power."""
     boost = [np.ones(count) for count in recipe.octant]
     if recipe.density is not None:
         angles = (np.pi * np.arange(n) / cells for n, cells in zip(recipe.octant, recipe.shape, strict=True))
         boost = [_TOP_HAT_INVERSE(np.sin(angle) ** 2) for angle in angles]
-    across = np.outer(boost[0], boost[1]) / recipe.cell.prod()
-    for index, k in zip(dealt(comm, recipe.octant[2]), wavenumbers(comm, recipe), strict=True):
-        yield np.where(k > 0, table(k), 0) * across * boost[2][index]
+    return np.outer(boost[0], boost[1]) / recipe.cell.prod(), boost[2]
 
 
 def _band_width(recipe: Recipe) -> float:
