@@ -69,7 +69,7 @@ def footprint_points(
     cell, count = recipe.cell, recipe.density * selection.volume
     first = np.floor((selection.low - origin) / cell).astype(int).clip(0)
     last = np.minimum(np.floor((selection.high - origin) / cell).astype(int) + 1, recipe.grid)
-    centres = np.stack(np.mgrid[:1, first[1] : last[1], first[2] : last[2]], axis=-1).reshape(-1, 3)
+    centres = np.mgrid[:1, first[1] : last[1], first[2] : last[2]].reshape(3, -1).T
     centres = origin + (centres + 0.5) * cell
     own = dealt(comm, recipe.grid[0])
 

@@ -105,7 +105,7 @@ def octant_filters(comm: Intracomm, recipe: Recipe, table: Amplitudes) -> Iterat
 
 def _component(recipe: Recipe, index: int, a: np.ndarray, c: np.ndarray, i: int, j: int) -> np.ndarray:
     """a δᵢⱼ + c k̂ᵢ k̂ⱼ on a whole plane of k_z."""
-    signed = [np.where(2 * np.arange(n) > n, np.arange(n) - n, np.arange(n)) for n in recipe.grid[:2]]
+    signed: list[np.ndarray] = [np.where(2 * np.arange(n) > n, np.arange(n) - n, np.arange(n)) for n in recipe.grid[:2]]
     steps = signed[0][:, None], signed[1][None, :], np.array(index)
 
     def whole(octant: np.ndarray) -> np.ndarray:
