@@ -1,5 +1,6 @@
 """Reading the randoms that give a mock its footprint, and putting the mock into their coordinates. Knows no MPI."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ from pespice.read.views import Changes, View
 
 CHUNK_ROWS = 2**17
 FEWEST_RANDOMS = 100
+
+_last_fit: dict[tuple[bytes, bool], Selection] = {}
+"""The latest selection, by a digest of its randoms: a suite of mocks fits them once."""
 
 
 @dataclass(frozen=True)
@@ -87,14 +91,16 @@ class Randoms:
             _check(chunk, names, columns, [*(project.limits if project else ()), *limits])
             rows = np.column_stack([*(project(*columns[:3]) if project else columns[:3]), columns[3:].prod(axis=0)])
             parts.append(rows[rows[:, 3] > 0])
-        rows = np.concatenate(parts)
+        rows = np.ascontiguousarray(np.concatenate(parts))
         del parts
         if len(rows) < FEWEST_RANDOMS:
             raise PespiceError(
                 f"{table.name} gives {len(rows)} randoms, too few to trace a footprint; give {FEWEST_RANDOMS} at least"
             )
-        selection = Selection.fitted(rows[:, :3], rows[:, 3] / rows[:, 3].max(), table.name, on_sky=on_sky)
-        return selection, Coordinates(self.omega_m, unit)
+        if (key := (hashlib.sha256(rows.data).digest(), on_sky)) not in _last_fit:
+            _last_fit.clear()
+            _last_fit[key] = Selection.fitted(rows[:, :3], rows[:, 3] / rows[:, 3].max(), table.name, on_sky=on_sky)
+        return _last_fit[key], Coordinates(self.omega_m, unit)
 
 
 def _factors(table: read.Table, positions: tuple[str, ...], on_sky: bool) -> tuple[list[float], str | None]:
