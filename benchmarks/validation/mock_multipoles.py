@@ -12,10 +12,8 @@ import argparse
 import numpy as np
 from scipy import fft, special
 
-from pespice.mock import radial
+from pespice.mock.kaiser import kaiser_amplitude
 from pespice.mock.recipe import Power, PowerTable, Recipe
-from pespice.mock.spectrum import gaussian_power
-from pespice.runtime.parallel import world
 
 GRID, GROWTH_RATE = 128, 0.8
 CASES = [(bias, cell) for bias in (1.0, 2.0) for cell in (4, 8, 16)]
@@ -25,13 +23,10 @@ SIGHTS = np.array([[0, 0, 1], [1, 1, 0], [1, 1, 1]]) / np.sqrt([[1], [2], [3]])
 def departures(power: Power, bias: float, cell: float) -> np.ndarray:
     """For ℓ = 0, 2 and 4, the largest error in 8 bands below half the Nyquist wavenumber, as a share of P₀."""
     recipe = Recipe((cell * GRID,) * 3, (GRID,) * 3, 0, 1.0, bias, GROWTH_RATE)
-    comm, table = world(), PowerTable.checked(power, recipe)
-    amplitudes = radial.amplitudes(comm, recipe, table, gaussian_power(comm, recipe, table))
-    steps = fft.fftfreq(GRID, 1 / GRID).astype(int)
-    filters = np.array(list(radial.octant_filters(comm, recipe, amplitudes)), float).transpose(1, 2, 3, 0)
-    a, c = (octant[np.ix_(*[abs(steps)] * 3)] for octant in filters)
+    table, steps = PowerTable.checked(power, recipe), fft.fftfreq(GRID, 1 / GRID)
     vectors = np.array(np.meshgrid(*[2 * np.pi * steps / recipe.box[0]] * 3, indexing="ij"))
     k = np.linalg.norm(vectors, axis=0)
+    a, b, c = kaiser_amplitude(recipe, table)(k)
     kept, edges = (k > 0) & (k < np.pi / cell / 2), np.linspace(0, np.pi / cell / 2, 9)
     window = np.sinc(vectors[:, kept] * cell / 2 / np.pi).prod(axis=0) ** 2
 
@@ -40,9 +35,9 @@ def departures(power: Power, bias: float, cell: float) -> np.ndarray:
 
     errors = []
     for sight in SIGHTS:
-        along = np.tensordot(sight, vectors, 1)
-        expected = fft.fftn(np.exp(fft.ifftn((a + c * along**2) ** 2).real)).real[kept] * cell**3 * window
-        mu = along[kept] / k[kept]
+        mu = np.tensordot(sight, vectors, 1) / np.where(k > 0, k, 1)
+        expected = fft.fftn(np.exp(fft.ifftn((a + b * mu**2 + c * mu**4) ** 2).real)).real[kept] * cell**3 * window
+        mu = mu[kept]
         kaiser = table(k[kept]) * (bias + GROWTH_RATE * mu**2) ** 2
         excess = [(2 * ell + 1) * sums((expected - kaiser) * special.eval_legendre(ell, mu)) for ell in (0, 2, 4)]
         errors.append(abs(np.array(excess) / sums(kaiser)).max(axis=1))
@@ -55,9 +50,7 @@ def main() -> None:
     if (power := parser.parse_args().table) is None:
         import virgo
 
-        power = virgo.spectra()["linear"]
-    if world().size > 1:
-        parser.error("run this on one rank")
+        power = tuple(virgo.spectra()[name] for name in ("k", "linear"))
     print("| b | cell, Mpc/h | up to k, h/Mpc | P₀ | P₂ | P₄ |\n|---|---|---|---|---|---|")
     for bias, cell in CASES:
         errors = " | ".join(f"{error:.2%}" for error in departures(power, bias, cell))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,27 +21,20 @@ _MODES, _COUNTS, _POSITIONS, THINNING = range(4)
 
 def lognormal_field(comm: Intracomm, recipe: Recipe, power: np.ndarray) -> list[np.ndarray]:
     """Collective. This rank's x-planes of 1 + δ, which has mean one, from its planes of Gaussian power."""
+    x, y, z = recipe.shape
     drawn = (
         scipy.fft.ifft2(gaussian_modes(recipe, *plane), norm="forward", overwrite_x=True)
-        for plane in zip(dealt(comm, recipe.octant[2]), power, strict=True)
+        for plane in zip(dealt(comm, z // 2 + 1), power, strict=True)
     )
-    field = [np.exp(plane, out=plane) for plane in real_planes(comm, recipe, drawn)]
+    field = []
+    for modes in transpose(comm, drawn, (z // 2 + 1, x, y), np.complex64):
+        # Each real plane takes the place of its own modes.
+        plane = modes.reshape(-1).view(np.float32)[: y * z].reshape(y, z)
+        field.append(np.exp(scipy.fft.irfft(modes.T, z, norm="forward"), out=plane))
     mean = _plane_sums(comm, recipe, field).sum() / math.prod(recipe.grid)
     for plane in field:
         plane /= np.float32(mean)
     return field
-
-
-def real_planes(comm: Intracomm, recipe: Recipe, planes: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
-    """Collective. This rank's x-planes of a real field, from its k_z planes, which are already in x and y."""
-    x, y, z = recipe.shape
-
-    def along_z(modes: np.ndarray) -> np.ndarray:
-        plane = modes.reshape(-1).view(np.float32)[: y * z].reshape(y, z)  # It takes the place of its own modes.
-        plane[:] = scipy.fft.irfft(modes.T, z, norm="forward")
-        return plane
-
-    return map(along_z, transpose(comm, planes, (z // 2 + 1, x, y), np.complex64))
 
 
 def gaussian_modes(recipe: Recipe, index: int, power: np.ndarray) -> np.ndarray:

@@ -47,38 +47,37 @@ def recipe_around(selection: Selection, request: Request, table: PowerTable) -> 
     return request.recipe(box, grid, selection.volume)
 
 
-def centred_origin(recipe: Recipe, selection: Selection) -> np.ndarray:
-    """The low corner of the box that has the footprint in its middle."""
+def cells_covering(recipe: Recipe, selection: Selection) -> tuple[int, ...]:
+    """How many cells the footprint spans along each axis. The box is periodic, so it starts where the footprint does."""
     extent = selection.high - selection.low
     if np.any(extent > recipe.box):
         raise PespiceError(
             f"the randoms span {' × '.join(f'{side:.4g}' for side in extent)}, more than the box; "
             "enlarge --box, or leave it out"
         )
-    return (selection.low + selection.high - recipe.box) / 2
+    return tuple(np.minimum(np.ceil(extent / recipe.cell).astype(int), recipe.grid).tolist())
 
 
 def footprint_points(
-    comm: Intracomm, recipe: Recipe, field: list[np.ndarray], selection: Selection, origin: np.ndarray
+    comm: Intracomm, recipe: Recipe, field: list[np.ndarray], selection: Selection
 ) -> list[np.ndarray]:
     """Collective. The objects in each of this rank's x-planes: a Poisson sample of the selection times 1 + δ.
 
     Each cell gets points as if the selection were at its bound there, and each is kept with its share of that bound.
+    `field` need only cover the footprint.
     """
     assert recipe.density is not None
     cell, count = recipe.cell, recipe.density * selection.volume
-    first = np.floor((selection.low - origin) / cell).astype(int).clip(0)
-    last = np.minimum(np.floor((selection.high - origin) / cell).astype(int) + 1, recipe.grid)
-    centres = np.mgrid[:1, first[1] : last[1], first[2] : last[2]].reshape(3, -1).T
-    centres = origin + (centres + 0.5) * cell
-    own = dealt(comm, recipe.grid[0])
+    shape, origin = cells_covering(recipe, selection), selection.low
+    centres = origin + (np.mgrid[:1, : shape[1], : shape[2]].reshape(3, -1).T + 0.5) * cell
+    own = dealt(comm, shape[0])
 
     def bound(index: int) -> np.ndarray:
         centres[:, 0] = origin[0] + (index + 0.5) * cell[0]
-        return selection.bound(centres, cell) if first[0] <= index < last[0] else np.zeros(1)
+        return selection.bound(centres, cell)
 
     bounds = [bound(index) for index in own]
-    if by_plane(comm, recipe.grid[0], (values.sum() for values in bounds)).sum() * cell.prod() > MAX_TRIES:
+    if by_plane(comm, shape[0], (values.sum() for values in bounds)).sum() * cell.prod() > MAX_TRIES:
         raise PespiceError(
             "the randoms crowd into a tiny part of their extent, as points do that repeat, cluster or lie on a "
             "lattice; give randoms that are scattered over the footprint, and mock distant patches one by one"
@@ -86,7 +85,7 @@ def footprint_points(
 
     def sample(index: int, plane: np.ndarray, most: np.ndarray) -> np.ndarray:
         random, kept = recipe.random(THINNING, index), [np.empty((0, 3))]
-        cumulative = np.cumsum(most * plane[first[1] : last[1], first[2] : last[2]].ravel())
+        cumulative = np.cumsum(most * plane[: shape[1], : shape[2]].ravel())
         tries = random.poisson(count * cell.prod() * cumulative[-1])
         centres[:, 0] = origin[0] + (index + 0.5) * cell[0]
         for start in range(0, tries, BATCH):

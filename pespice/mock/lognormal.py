@@ -17,11 +17,11 @@ from pespice.mock.output import Pieces, assemble, catalogue_pieces, grid_pieces,
 from pespice.mock.planes import dealt
 from pespice.mock.recipe import Power, PowerTable, Recipe
 from pespice.mock.request import Request
-from pespice.mock.spectrum import gaussian_power
+from pespice.mock.spectrum import WARN_ABOVE, gaussian_power
 from pespice.options.spelling import python_api
 from pespice.runtime.atomic import PathLike, check_not_input, check_writable
 from pespice.runtime.limits import require_memory
-from pespice.runtime.parallel import never_hanging, on_root, world
+from pespice.runtime.parallel import never_hanging, on_root, warn_once, world
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -120,27 +120,33 @@ def _in_box(comm: Intracomm, request: Request, table: PowerTable, output: PathLi
 
 
 def _in_footprint(comm: Intracomm, request: Request, table: PowerTable, output: PathLike | None) -> Made:
-    from pespice.mock import footprint, radial
+    from pespice.mock import footprint, kaiser, radial
     from pespice.mock.randoms import Randoms
 
     selection, coordinates = on_root(comm, Randoms(*request.randoms).fitted)
     recipe = footprint.recipe_around(selection, request, table)
-    origin = footprint.centred_origin(recipe, selection)
+    shape, origin = footprint.cells_covering(recipe, selection), selection.low
     is_radial = request.los is None and recipe.growth_rate > 0
     mock_bytes = 24 * request.density_in(selection.volume) * selection.volume
-    held = 2 * mock_bytes + (18 if is_radial else 8) * math.prod(recipe.grid)
+    held = 2 * mock_bytes + 8 * math.prod(shape) + is_radial * 4 * math.prod(recipe.grid)
     _check_room(comm, recipe, mock_bytes, output, held)
     table.check_covers(recipe)
-    power = gaussian_power(comm, recipe, table)
     if is_radial:
-        field = radial.radial_field(comm, recipe, radial.amplitudes(comm, recipe, table, power), origin)
+        amplitude = on_root(comm, lambda: kaiser.kaiser_amplitude(recipe, table))
+        if amplitude.error > WARN_ABOVE:
+            warn_once(
+                comm,
+                f"no lognormal field on this grid has quite this power: the mock's expected monopole is off by up to "
+                f"{amplitude.error:.0%}; a larger --cell, a lower --bias or a weaker spectrum comes closer",
+            )
+        field = radial.radial_field(comm, recipe, amplitude, origin, shape)
     else:
-        field = lognormal_field(comm, recipe, power)
-    points = footprint.footprint_points(comm, recipe, field, selection, origin)
+        field = lognormal_field(comm, recipe, gaussian_power(comm, recipe, table))
+    points = footprint.footprint_points(comm, recipe, field, selection)
     # The field's box is not called `box`: that is for the periodic box which `measure` may take as its own.
     attributes = {"field_box": recipe.box, "field_origin": origin, "grid": recipe.grid, **coordinates.attributes}
     attributes["number_density"] = recipe.density
-    return held_pieces(comm, recipe, coordinates.converted(points)), attributes, coordinates.columns
+    return held_pieces(comm, shape[0], coordinates.converted(points)), attributes, coordinates.columns
 
 
 def _check_room(comm: Intracomm, recipe: Recipe, mock_bytes: float, output: PathLike | None, held: float = 0) -> None:

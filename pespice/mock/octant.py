@@ -26,6 +26,12 @@ def wavevectors(recipe: Recipe) -> list[np.ndarray]:
     return [2 * np.pi / side * np.arange(n) for side, n in zip(sides, recipe.octant, strict=True)]
 
 
+def multiplicity(recipe: Recipe, index: int) -> np.ndarray:
+    """How many modes each entry of a plane of k_z stands for."""
+    x, y, z = (np.where(2 * np.arange(n // 2 + 1) % n, 2.0, 1.0) for n in recipe.shape)
+    return np.outer(x, y) * z[index]
+
+
 def wavenumbers(comm: Intracomm, recipe: Recipe) -> Iterator[np.ndarray]:
     """This rank's planes of |k|."""
     kx, ky, kz = wavevectors(recipe)

@@ -58,13 +58,13 @@ def catalogue_pieces(comm: Intracomm, recipe: Recipe, field: list[np.ndarray], d
     return Pieces((int(counts.sum()), len(recipe.box)), np.float64, mine())
 
 
-def held_pieces(comm: Intracomm, recipe: Recipe, parts: list[np.ndarray]) -> Pieces:
-    """Collective. From the rows of each of this rank's x-planes."""
-    counts = by_plane(comm, recipe.grid[0], map(len, parts))[:, 0].astype(np.int64)
+def held_pieces(comm: Intracomm, planes: int, parts: list[np.ndarray]) -> Pieces:
+    """Collective. From the rows of each x-plane that this rank has, out of `planes`."""
+    counts = by_plane(comm, planes, map(len, parts))[:, 0].astype(np.int64)
     starts, batch = np.cumsum(counts) - counts, _batch(comm, 24)
     mine = (
         ((slice(starts[index] + first, starts[index] + min(first + batch, len(rows))),), rows[first : first + batch])
-        for index, rows in zip(dealt(comm, recipe.grid[0]), parts, strict=True)
+        for index, rows in zip(dealt(comm, planes), parts, strict=True)
         for first in range(0, len(rows), batch)
     )
     return Pieces((int(counts.sum()), 3), np.float64, mine)

@@ -25,7 +25,7 @@ _BANDS = 16
 
 _GOOD_ENOUGH = 0.003
 _SECANT_STEPS = 4
-_WARN_ABOVE = 0.02
+WARN_ABOVE = 0.02
 
 
 def gaussian_power(comm: Intracomm, recipe: Recipe, table: PowerTable) -> np.ndarray:
@@ -84,7 +84,7 @@ def _best_offset(comm: Intracomm, recipe: Recipe, table: PowerTable, power: np.n
 def _warn_of_error(comm: Intracomm, recipe: Recipe, achieved: np.ndarray, wanted: np.ndarray) -> None:
     errors = (achieved - wanted) / np.maximum(wanted, 1e-3 * wanted.max())
     worst = np.argmax(np.abs(errors))
-    if abs(errors[worst]) > _WARN_ABOVE:
+    if abs(errors[worst]) > WARN_ABOVE:
         volume = recipe.cell.prod()
         warn_once(
             comm,
@@ -116,14 +116,8 @@ def _target(comm: Intracomm, recipe: Recipe, table: PowerTable) -> Iterator[np.n
         yield np.where(k > 0, table(k), 0) * across * along[index] * kaiser**2
 
 
-def cell_boosts(comm: Intracomm, recipe: Recipe) -> Iterator[np.ndarray]:
-    """This rank's planes of the lattice's power per unit of the mock's."""
-    across, along = _boosts(recipe)
-    return (across * along[index] for index in dealt(comm, len(along)))
-
-
 def _boosts(recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """That ratio's factors for (k_x, k_y) and for k_z. Objects are spread evenly in their cells, which damps power."""
+    """The lattice's power per unit of the mock's, as factors for (k_x, k_y) and for k_z."""
     boost = [np.ones(count) for count in recipe.octant]
     if recipe.density is not None:
         angles = (np.pi * np.arange(n) / cells for n, cells in zip(recipe.octant, recipe.shape, strict=True))

@@ -1,5 +1,7 @@
 """Mocks in a footprint: their selection, their distortions about the observer, and their files."""
 
+import itertools
+
 import h5py
 import numpy as np
 import pytest
@@ -11,9 +13,9 @@ import pespice
 from pespice.cli.arguments import parse_command
 from pespice.mock import lognormal_mock, radial
 from pespice.mock.field import gaussian_modes
+from pespice.mock.kaiser import kaiser_amplitude
 from pespice.mock.recipe import PowerTable, Recipe
 from pespice.mock.selection import Selection
-from pespice.mock.spectrum import gaussian_power
 from pespice.runtime.parallel import world
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -83,49 +85,52 @@ def test_density_weights_and_a_condition():
 
 
 def lattice(recipe):
-    comm, table = world(), PowerTable.checked(TABLE, recipe)
-    amplitudes = radial.amplitudes(comm, recipe, table, gaussian_power(comm, recipe, table))
+    """The table, the amplitude, k̂ and |k|."""
+    table = PowerTable.checked(TABLE, recipe)
     axes = [2 * np.pi * np.fft.fftfreq(n, side) for n, side in zip(recipe.grid, recipe.cell, strict=True)]
-    return table, amplitudes, np.array(np.meshgrid(*axes, indexing="ij"))
-
-
-@pytest.mark.parametrize("grid", [(7, 9, 5), (6, 8, 10)])
-def test_each_cell_has_the_plane_parallel_field_of_its_own_direction(grid):
-    recipe, origin = Recipe((300.0, 280, 320), grid, 3, None, 1.5, 0.8), np.array([-100.0, 30, -200])
-    _, amplitudes, vectors = lattice(recipe)
-    field = np.array(radial.radial_field(world(), recipe, amplitudes, origin))
-    half = np.stack([gaussian_modes(recipe, i, np.ones(recipe.octant[:2])) for i in range(recipe.octant[2])], axis=-1)
-    noise, k = np.fft.fftn(np.fft.irfftn(half, grid, (0, 1, 2))), np.linalg.norm(vectors, axis=0)
-    a, c = (np.interp(k, amplitudes[0], values) * (k > 0) / recipe.cell.prod() ** 0.5 for values in amplitudes[1:])
-    signed = vectors * ~np.isclose(abs(vectors).T * recipe.cell, np.pi).T
-    for cell in np.random.default_rng(0).integers(grid, size=(20, 3)):
-        place = origin + (cell + 0.5) * recipe.cell
-        sight = place / np.linalg.norm(place)
-        along = np.tensordot(sight, signed, 1) ** 2 + np.tensordot(sight**2, vectors**2 - signed**2, 1)
-        amplitude = a + c * along / np.maximum(k, 1e-9) ** 2
-        gaussian = np.fft.ifftn(noise * amplitude, norm="forward").real[tuple(cell)]
-        assert np.log(field[tuple(cell)]) == pytest.approx(gaussian - np.mean(amplitude**2) / 2, abs=2e-6)
-
-
-def test_far_away_in_any_direction_the_multipoles_are_kaisers():
-    """Each mock is divided by the Gaussian field of the same seed and axis, which takes out most sample variance."""
-    sight, rows = np.array([2, -1, 2]) / 3, []
-    recipe = Recipe((600.0, 560, 640), (30, 28, 32), 0, None, 1.2, 0.8)
-    table, amplitudes, vectors = lattice(recipe)
+    vectors = np.array(np.meshgrid(*axes, indexing="ij"))
     k = np.linalg.norm(vectors, axis=0)
-    band = (k > 0.02) & (k < 0.1)
-    mu = np.tensordot(sight, vectors, 1)[band] / k[band]
-    kaiser = table(k[band]) * (1.2 + 0.8 * mu**2) ** 2
-    for seed in range(12):
-        seeded = Recipe(recipe.box, recipe.grid, seed, None, 1.2, 0.8)
-        field = np.array(radial.radial_field(world(), seeded, amplitudes, 1e6 * sight))
-        power = abs(np.fft.fftn(field, norm="forward")[band]) ** 2 * np.prod(recipe.box)
-        half = np.stack([gaussian_modes(seeded, i, np.ones(recipe.octant[:2])) for i in range(17)], axis=-1)
-        drawn = abs(np.fft.fftn(np.fft.irfftn(half, recipe.grid, (0, 1, 2)))[band]) ** 2 * field.size
-        rows.append([np.mean((power / kaiser - drawn) * special.eval_legendre(ell, mu)) for ell in (0, 2, 4)])
-    error = np.std(rows, axis=0, ddof=1) / len(rows) ** 0.5
-    assert np.all(error < 0.007)
-    assert np.all(abs(np.mean(rows, axis=0)) < 4 * error)
+    return table, kaiser_amplitude(recipe, table), vectors / np.maximum(k, 1e-9), k
+
+
+@pytest.mark.parametrize(("grid", "shape"), [((17, 19, 15), (17, 19, 15)), ((16, 18, 20), (9, 13, 11))])
+def test_each_cell_has_the_plane_parallel_field_of_its_own_direction(grid, shape):
+    recipe, origin = Recipe((300.0, 280, 320), grid, 3, 1.0, 1.5, 0.8), np.array([-100.0, 30, -200])
+    _, amplitude, directions, k = lattice(recipe)
+    field = np.array(radial.radial_field(world(), recipe, amplitude, origin, shape))
+    half = np.stack([gaussian_modes(recipe, i, np.ones(recipe.octant[:2])) for i in range(recipe.octant[2])], axis=-1)
+    noise, (a, b, c) = np.fft.fftn(np.fft.irfftn(half, grid, (0, 1, 2))), amplitude(k)
+    offsets, variances = [], []
+    for cell in np.random.default_rng(0).integers(shape, size=(20, 3)):
+        place = origin + (cell + 0.5) * recipe.cell
+        mu = np.tensordot(place / np.linalg.norm(place), directions, 1)
+        gaussian = np.fft.ifftn(noise * (a + b * mu**2 + c * mu**4), norm="forward").real[tuple(cell)]
+        offsets.append(gaussian - np.log(field[tuple(cell)]))
+        variances.append(np.mean((a + b * mu**2 + c * mu**4) ** 2))
+    assert np.ptp(offsets) < 1e-5
+    np.testing.assert_allclose(offsets, np.divide(variances, 2), atol=0.002)
+
+
+@pytest.mark.parametrize("sight", [(0, 1, 0), (2 / 3, -1 / 3, 2 / 3)])
+def test_the_expected_multipoles_are_kaisers_for_any_line_of_sight(sight):
+    """A Gaussian field of correlation ξ_G has an exponential with 1 + ξ = exp(ξ_G). Its cells damp that power."""
+    recipe = Recipe((480.0, 450, 520), (48, 45, 50), 0, 1.0, 1.2, 0.8)
+    table, amplitude, directions, k = lattice(recipe)
+    mu, (a, b, c) = np.tensordot(sight, directions, 1), amplitude(k)
+    power = np.fft.fftn(np.exp(np.fft.ifftn((a + b * mu**2 + c * mu**4) ** 2))).real * recipe.cell.prod()
+    power *= np.sinc((directions * k).T * recipe.cell / (2 * np.pi)).prod(axis=-1).T ** 2
+    kaiser = table(k) * (1.2 + 0.8 * mu**2) ** 2
+    for low, high in itertools.pairwise([0.01, 0.05, 0.1, 0.15]):
+        band = (k > low) & (k < high)
+        for ell in (0, 2, 4):
+            excess = (2 * ell + 1) * ((power - kaiser) * special.eval_legendre(ell, mu))[band].sum()
+            assert abs(excess) < 0.01 * kaiser[band].sum()
+
+
+def test_power_that_no_lognormal_field_has_is_warned_of():
+    ring = K, 3e5 * np.exp(-(((K - 0.05) / 0.01) ** 2))
+    with pytest.warns(pespice.PespiceWarning, match="expected monopole is off"):
+        lognormal_mock(ring, randoms=box_randoms(500), count=100, growth_rate=0.5, box=600, grid=32, seed=1)
 
 
 @pytest.mark.parametrize("los", [None, "x"])

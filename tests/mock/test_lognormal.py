@@ -1,5 +1,7 @@
 """Lognormal mocks: their power by a direct FFT, their files, and their sameness on any number of ranks."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -219,3 +221,34 @@ def test_a_failed_write_ends_every_rank_and_leaves_no_file(tmp_path):
     assert ended.stdout.count("cannot write") == ended.stdout.count("File too large") == 4
     assert not ended.stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_the_released_mock_keeps_its_bits():
+    k = np.geomspace(1e-3, 10, 30)
+    points = lognormal_mock((k, 300 / (1 + k**2)), box=100, grid=16, seed=1, density=1e-3)
+    with h5py.File(Path(__file__).parents[1] / "released/format-1-mock.hdf5") as file:
+        np.testing.assert_array_equal(points, np.column_stack([file[name][:] for name in "xyz"]))
+
+
+@pytest.mark.parametrize(
+    ("grid", "los", "axis"),
+    [((24, 20, 25), None, 2), ((24, 20, 25), "x", 0), ((24, 20, 25), "y", 1), ((99, 90), None, 1)],
+)
+def test_a_box_has_kaisers_power_along_its_axis(grid, los, axis):
+    box = 4 * np.array(grid)
+    vectors = wavevectors(box, grid)
+    k = np.linalg.norm(vectors, axis=0)
+    mu = abs(vectors[axis]) / np.maximum(k, 1e-9)
+    amplitude = 20 if len(grid) == 3 else 3
+    ratios = []
+    for seed in range(12):
+        options = {"box": box, "grid": grid, "seed": seed, "bias": 1.5, "growth_rate": 0.8, "los": los}
+        field = lognormal_mock((K, spectrum(K, amplitude)), **options)
+        power = np.abs(np.fft.fftn(field, norm="forward")) ** 2 * box.prod() / spectrum(k, amplitude)
+        ratios.append(band_means((power / (1.5 + 0.8 * mu**2) ** 2)[k > 0], mu[k > 0], [0, 0.4, 0.8, 1.01]))
+    assert_mean_is_one(ratios, 0.02)
+
+
+def test_a_count_is_a_density():
+    options = {"box": (50, 40), "grid": 8, "seed": 1}
+    np.testing.assert_array_equal(*(lognormal_mock(TABLE, **options, **n) for n in ({"count": 500}, {"density": 0.25})))
