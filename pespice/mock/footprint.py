@@ -12,7 +12,7 @@ from pespice.mock.field import THINNING
 from pespice.mock.planes import by_plane, dealt
 from pespice.mock.recipe import PowerTable, Recipe, per_axis
 from pespice.mock.request import Request
-from pespice.mock.selection import Selection
+from pespice.mock.selection import CROWDED, Selection
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -78,10 +78,7 @@ def footprint_points(
 
     bounds = [bound(index) for index in own]
     if by_plane(comm, shape[0], (values.sum() for values in bounds)).sum() * cell.prod() > MAX_TRIES:
-        raise PespiceError(
-            "the randoms crowd into a tiny part of their extent, as points do that repeat, cluster or lie on a "
-            "lattice; give randoms that are scattered over the footprint, and mock distant patches one by one"
-        )
+        raise PespiceError(CROWDED)
 
     def sample(index: int, plane: np.ndarray, most: np.ndarray) -> np.ndarray:
         random, kept = recipe.random(THINNING, index), [np.empty((0, 3))]

@@ -8,6 +8,10 @@ from pespice.errors import PespiceError
 from pespice.mock.tree import DensityTree
 
 MAX_SHELLS = 256
+CROWDED = (
+    "the randoms crowd into a tiny part of their extent, as points do that repeat, cluster or lie on a lattice; "
+    "give randoms that are scattered over the footprint, and mock distant patches one by one"
+)
 
 
 class BoxFrame:
@@ -43,9 +47,14 @@ class SkyFrame:
         held, self._radii = np.histogram(distance, shells, weights=weights)
         self._nearer = np.append(0, np.cumsum(held) / held.sum())
         self._ratio = np.pad(3 * np.diff(self._nearer) / np.diff(self._radii**3) / self._span.prod(), 1)
+        self._most_between = np.maximum.accumulate(np.triu(np.tile(self._ratio, (shells + 2, 1))), axis=1)
         cosine = np.sqrt(1 - np.mean(height**2))
         self.lengths = np.array([self._span[0] * cosine, self._span[1] / cosine, 0])
         self.cost = 2.0 * shells
+        directions = points / np.maximum(distance, 1e-300)[:, None]
+        self._axis = directions.sum(axis=0) / np.linalg.norm(directions.sum(axis=0))
+        self._opening = np.arccos(np.clip(np.einsum("ij,j", directions, self._axis).min(), -1, 1))
+        """With the axis, a cone that holds all the points."""
 
     def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ra, height, distance = _spherical(points)
@@ -54,14 +63,15 @@ class SkyFrame:
             (height - self._low[1]) / self._span[1],
             np.interp(distance**3, self._radii**3, self._nearer),
         ]
-        return np.column_stack(places), self._ratio[self._shell(distance)]
+        in_cone = np.einsum("ij,j", points, self._axis) >= distance * (np.cos(self._opening) - 1e-12)
+        return np.column_stack(places), self._ratio[self._shell(distance)] * in_cone
 
     def bound(self, centres: np.ndarray, radius: float) -> np.ndarray:
         distance = np.sqrt(np.einsum("ij,ij->i", centres, centres))
         first, last = self._shell(distance - radius), self._shell(distance + radius)
-        shells = np.arange(len(self._ratio))
-        between = np.maximum.accumulate(np.where(shells >= shells[:, None], self._ratio, 0), axis=1)
-        return between[first, last]
+        angle = np.arccos(np.clip(np.einsum("ij,j", centres, self._axis) / np.maximum(distance, 1e-300), -1, 1))
+        off_cone = distance * np.sin(np.clip(angle - self._opening, 0, np.pi / 2))
+        return self._most_between[first, last] * (off_cone <= radius)
 
     def _shell(self, distance: np.ndarray) -> np.ndarray:
         """The index into `_ratio`, which has a zero for what is nearer than all shells and one for what is beyond."""
@@ -102,7 +112,10 @@ class Selection:
             tree = DensityTree.fitted(np.column_stack([places.clip(0, 1, out=places), weights]), frame.lengths)
             evidence = tree.evidence + (weights * np.log(np.maximum(ratio, 1e-300))).sum() - frame.cost
             fits.append((evidence, cls(frame, tree, low, high, weights.sum() / (weights * tree(places) * ratio).sum())))
-        return max(fits, key=lambda fit: fit[0])[1]
+        selection = max(fits, key=lambda fit: fit[0])[1]
+        if selection.volume < 1e-5 * (high - low).prod():
+            raise PespiceError(f"{name}: {CROWDED}")
+        return selection
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         places, ratio = self.frame(points)

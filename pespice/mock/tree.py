@@ -18,7 +18,10 @@ CHOSEN_COST, HALVING_COST = 9.0, 4.0
 """The log-likelihood that a cut and those below it must gain: more if it was picked from many than if it is the
 plain halving, which is tried where none stands out. Chance gains 4 once in 200 times, and 9 once in 45,000."""
 
-FEWEST_POINTS, MAX_DEPTH = 6, 64
+EMPTY_COST = 6.0
+"""The same for a cut that leaves one side without a point, as masks do."""
+
+FEWEST_POINTS, MAX_DEPTH = 3, 64
 AXIS, CUT, CHILD, DENSITY = range(4)
 """The columns of the table of nodes. A node's children stand together; a leaf has child 0."""
 
@@ -125,6 +128,8 @@ def _best_cut(
         for part in range(1, PARTS if high[a] - low[a] > 1e-9 else 0):
             below += sums[a, part - 1]
             gain = -HALVING_COST if a == longest and 2 * part == PARTS else -CHOSEN_COST
+            if below == 0 or below > weight * (1 - 1e-9):
+                gain = max(gain, -EMPTY_COST)
             for held, room in ((below, part / PARTS), (weight - below, 1 - part / PARTS)):
                 gain += held * np.log(held / (weight * room)) if held > 0 else 0.0
             if gain > best:

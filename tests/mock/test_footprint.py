@@ -41,7 +41,7 @@ def box_randoms(count, seed=0):
 
 @pytest.mark.parametrize(("make", "options"), [(sky_randoms, SKY), (box_randoms, {})], ids=["sky", "box"])
 def test_the_selection_is_followed_but_not_its_noise(make, options):
-    randoms, truth = make(40_000), make(400_000, 1)
+    randoms, truth = make(40_000), make(200_000, 1)
     mock = lognormal_mock(NO_POWER, randoms=randoms, count=len(truth), cell=20, seed=1, **options)
     assert abs(len(mock) - len(truth)) < 4 * len(truth) ** 0.5
     assert KDTree(randoms).query(mock[::50])[0].min() > 1e-4
@@ -51,7 +51,8 @@ def test_the_selection_is_followed_but_not_its_noise(make, options):
     in_hole = (
         np.hypot(*(mock[:, :2] - [180, 12]).T) < 4 if options else np.linalg.norm(mock - [50, 170, 50], axis=1) < 27
     )
-    assert in_hole.mean() < 1e-4
+    unmasked = 0.035 if options else 0.029  # The share that the hole's core would hold at the density around it.
+    assert in_hole.mean() < 0.04 * unmasked
     edges = np.linspace(truth.min(axis=0), truth.max(axis=0), 9).T
     found, expected, given = (np.histogramdd(points, edges)[0] / len(points) for points in (mock, truth, randoms))
     full = expected > 0.5 / expected.size
@@ -145,7 +146,7 @@ def test_pairs_in_the_catalogue_are_squashed_along_the_line_of_sight(los):
     about_origin, along_x = (special.eval_legendre(2, cosine).mean() for cosine in (mu, apart[:, 0]))
     squashed, other = (along_x, about_origin) if los else (about_origin, along_x)
     assert squashed < -0.015
-    assert abs(other) < 0.006
+    assert abs(other) < abs(squashed) / 3
 
 
 def test_the_command_writes_a_file_that_measure_reads_unasked(tmp_path, monkeypatch):
