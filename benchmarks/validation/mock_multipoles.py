@@ -50,7 +50,7 @@ def main() -> None:
     if (power := parser.parse_args().table) is None:
         import virgo
 
-        power = tuple(virgo.spectra()[name] for name in ("k", "linear"))
+        power = virgo.spectra()["linear"]
     print("| b | cell, Mpc/h | up to k, h/Mpc | P₀ | P₂ | P₄ |\n|---|---|---|---|---|---|")
     for bias, cell in CASES:
         errors = " | ".join(f"{error:.2%}" for error in departures(power, bias, cell))

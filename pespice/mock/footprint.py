@@ -48,7 +48,7 @@ def recipe_around(selection: Selection, request: Request, table: PowerTable) -> 
 
 
 def cells_covering(recipe: Recipe, selection: Selection) -> tuple[int, ...]:
-    """How many cells the footprint spans along each axis. The box is periodic, so it starts where the footprint does."""
+    """How many cells the footprint spans along each axis. The periodic box starts where it does."""
     extent = selection.high - selection.low
     if np.any(extent > recipe.box):
         raise PespiceError(

@@ -46,7 +46,7 @@ def radial_field(
     field = [np.zeros(shape[1:], np.float32) for _ in own]
     for axes in itertools.combinations_with_replacement(range(3), 4):
         across = np.outer(y ** axes.count(1), z ** axes.count(2))
-        planes = transpose(comm, (plane.term(axes, shape) for plane in modes), (count, *shape[:2]), np.complex64)
+        planes = transpose(comm, (plane.term(axes, shape) for plane in modes), (count, len(x), len(y)), np.complex64)
         for total, plane, place in zip(field, planes, own, strict=True):
             part = scipy.fft.irfft(plane.T, recipe.grid[2], norm="forward")[:, : shape[2]]
             total += part * across * place ** axes.count(0)
