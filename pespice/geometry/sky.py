@@ -56,7 +56,7 @@ class Comoving:
     """A Cosmology, or one of astropy's."""
     limits: ClassVar[Limits] = (
         *ANGLES,
-        (2, -np.inf, MAX_REDSHIFT, "is no redshift; if it is a distance or cz, say so with --radial"),
+        (2, -np.inf, MAX_REDSHIFT, "is no redshift; if it is a distance, or cz in km/s, say so with --radial"),
         (2, 0, np.inf, "is a negative redshift, with no distance; leave such rows out with --where"),
     )
 

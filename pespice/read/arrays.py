@@ -105,8 +105,8 @@ def layer_index(name: str, layer: str, shape: tuple[int, ...]) -> int:
     return int(layer)
 
 
-def shape_text(shape: Sequence[int]) -> str:
-    return " × ".join(map(str, shape)) or "()"
+def shape_text(shape: Sequence[float]) -> str:
+    return " × ".join(f"{length:g}" if isinstance(length, float) else str(length) for length in shape) or "()"
 
 
 def as_floats(values: np.ndarray, name: str, column: str) -> np.ndarray:

@@ -27,6 +27,7 @@ CZ = ("cz", "czcmb", "czobs", "czhelio", "czhel", "vcmb", "vhelio")
 DISTANCE = ("comovingdistance", "comovingdist", "dcomoving", "dcom", "rcom", "chi", "distance", "dist")
 BANDS = ("u", "g", "r", "i")
 
+NO_UNIT = ("", "1", "none", "null", "n/a", "na", "unknown", "unitless", "dimensionless")
 GLANCE = 4096
 MOST_LISTED = 60
 
@@ -81,7 +82,8 @@ def find_column(table: Table, name: str) -> str:
 
 def unit_of(table: Table, column: str) -> str | None:
     """The unit that a column declares, as the file spells it."""
-    return (table.metadata.units.get(column) or "").strip() or unit_in_name(column)
+    spelled = (table.metadata.units.get(column) or "").strip()
+    return unit_in_name(column) if spelled.lower().strip("-") in NO_UNIT else spelled
 
 
 def find_alias(table: Table, aliases: Iterable[str], *, without: Sequence[str] = ()) -> str | None:

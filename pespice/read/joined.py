@@ -77,17 +77,20 @@ def members(table: Table) -> tuple[Table, ...]:
 
 def join(tables: Sequence[Table]) -> Table:
     """One table of all. Each piece of a snapshot opens the whole of it, which then counts once."""
-    unique: list[Table] = []
-    whole: set[frozenset[str]] = set()
+    unique: dict[tuple[frozenset[str], str | None], Table] = {}
     for table in tables:
         files = frozenset(map(os.path.realpath, table.files))
-        if len(files) > 1 and any(files <= seen for seen in whole) and not split_selector(table.name)[1]:
-            continue
-        if table in unique:
+        if (key := (files, split_selector(table.name)[1])) in unique and len(files) == 1:
             raise PespiceError(f"{table.name} is given twice, so its rows would count twice; give each file once")
-        unique.append(table)
-        whole |= {files} if len(files) > 1 else set()
-    return Joined(unique) if len(unique) > 1 else unique[0]
+        unique.setdefault(key, table)
+    # A file that only links to others stands for them.
+    several = [key for key in unique if len(key[0]) > 1]
+    kept = [
+        table
+        for (files, part), table in unique.items()
+        if not any(files < others and part == their_part for others, their_part in several)
+    ]
+    return Joined(kept) if len(kept) > 1 else kept[0]
 
 
 def file_shares(sizes: Sequence[int], gzipped: bool, part: int, parts: int) -> list[tuple[int, int, int]]:

@@ -12,7 +12,7 @@ from pespice.read.binary.readahead import ReadAhead
 from pespice.read.detect import Format, detect, unknown_format
 from pespice.read.files import File, find_file, split_selector
 from pespice.read.joined import expand, is_pattern, join
-from pespice.read.snapshots.sources import open_snapshot
+from pespice.read.snapshots.sources import open_mesh, open_slabs, open_snapshot
 from pespice.read.text.sources import open_text
 
 
@@ -36,8 +36,11 @@ def is_paths(source: Any) -> bool:
 
 def open_files(source: Any, open_file: Callable[[str], Table], types: Sequence[int] | None) -> Table:
     """One table of a path, a pattern, or a list of those. `open_file` opens each."""
+    paths = list(map(os.fsdecode, source if isinstance(source, list | tuple) else [source]))
+    if len(paths) > 1 and (slabs := open_slabs(paths, types)):
+        return slabs
     tables: list[Table] = []
-    for path in map(os.fsdecode, source if isinstance(source, list | tuple) else [source]):
+    for path in paths:
         if not is_pattern(path):
             tables.append(open_file(path))
         elif snapshot := open_snapshot(path, types):
@@ -68,7 +71,7 @@ def open_grid(source: Any, *, shape: tuple[int, ...] | None = None, dtype: str |
         return memory.MemoryGrid(source)
     if isinstance(source, list | tuple):
         raise PespiceError(f"a grid is one file, but {len(source)} are listed; give {os.fsdecode(source[0])} by itself")
-    grid = _open_grid_file(*split_selector(os.fsdecode(source)), shape, dtype)
+    grid = open_mesh(os.fsdecode(source)) or _open_grid_file(*split_selector(os.fsdecode(source)), shape, dtype)
     return ReadAhead(grid) if grid.grain > 1 else grid
 
 
@@ -100,8 +103,8 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
             return open_text(file)
     raise unknown_format(
         file,
-        "a table is HDF5, FITS, Parquet, .npy, text or a Gadget snapshot, and not truncated (a raw grid "
-        "needs --field, --raw-shape and --raw-dtype)",
+        "a table is HDF5, FITS, Parquet, .npy, text, or of Gadget, Abacus or Tipsy, and not truncated (a raw "
+        "grid needs --field, --raw-shape and --raw-dtype)",
     )
 
 

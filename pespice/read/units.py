@@ -19,6 +19,7 @@ _ANGLES = {
     "mas": 1 / 3.6e6,
 }
 _PREFIXES = {"": 1e-6, "k": 1e-3, "kilo": 1e-3, "m": 1.0, "mega": 1.0, "g": 1e3, "giga": 1e3}
+_USUAL = ("deg", "arcmin", "arcsec", "rad", *(f"{size}pc{h}" for size in ("", "k", "M", "G") for h in ("", "/h")))
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−{}", "-123-()")
 _POWER = r"(?:\^?\(([-+]?\d)\)|\^?([-+]?\d)(?![\d.]))?"
 _TOKEN = re.compile(rf"[\s*.·_]*(?:(/)|(\()|(\)|[^\W\d_]+){_POWER}|(\d+\.?\d*(?:[eE][-+]?\d+)?))")
@@ -82,6 +83,16 @@ def parse_unit(text: str) -> Unit | None:
     except (ValueError, ArithmeticError):
         return None
     return unit if not rest and any(unit.kind) and 0 < unit.size < math.inf else None
+
+
+def usual_name(text: str) -> str:
+    """Mpc/h for "h-1 Mpc", deg for "degrees", and so on. Any other unit keeps its spelling."""
+    unit = parse_unit(text)
+    for name in _USUAL if unit else ():
+        usual = parse_unit(name)
+        if unit and usual and (usual.kind, usual.h) == (unit.kind, unit.h) and unit.factor_to(usual) == 1:
+            return name
+    return text
 
 
 def unit_in_name(column: str) -> str | None:

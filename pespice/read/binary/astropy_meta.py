@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 def column_units(lines: Iterable[str]) -> dict[str, str]:
     """The unit of each column that has one. A description that cannot be read gives none."""
-    import yaml  # type: ignore[import-untyped]
+    import yaml
 
     try:
         # This loader makes only strings, lists and mappings, whatever the tags say.

@@ -75,7 +75,7 @@ def open_grid(file: File, shape: tuple[int, ...], dtype: str, layer: str | None)
             f"--raw-dtype {dtype} is not a number type; give one such as float32, uint8 or '>f8' (big-endian)"
         ) from None
     shape = tuple(int(length) for length in shape)
-    check_grid(file.path, shape, stored)
+    check_grid(file.path, shape[-3:] if layer else shape, stored)
     with reading(file.path, "a grid"), file.open() as stream:
         found = stream.seek(0, os.SEEK_END)
     needed = math.prod(shape) * stored.itemsize

@@ -8,16 +8,18 @@ import numpy as np
 from astropy.io import fits
 
 from pespice.errors import PespiceError
-from pespice.read.arrays import ArrayTable, distinct, looks_like_grid, named_fields, not_numbers, units_by_column
+from pespice.read.arrays import ArrayTable, Field, distinct, looks_like_grid, named_fields, not_numbers, units_by_column
 from pespice.read.base import Metadata, Table
 from pespice.read.binary.astropy_meta import column_units
 from pespice.read.binary.records import read_records
+from pespice.read.curves.treecorr import with_treecorr
 from pespice.read.files import COPY_AGAIN, File
 from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, is_healpix, reading_fits
 from pespice.read.positions import has_positions
 
 NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "L": "S1"}
 OTHER_BITS = {"X": 1, "A": 8, "C": 64, "M": 128, "P": 64, "Q": 128}
+PIECE_BYTES = 2**22
 ASTROPY_NULL = 999_999
 
 
@@ -33,7 +35,14 @@ class FitsTable(ArrayTable):
         else:
             offsets = np.cumsum([0] + [dtype.itemsize for dtype in dtypes[:-1]]).tolist()
         fields = named_fields((key, dtype.shape) for key, dtype in zip(keys, dtypes, strict=True))
-        super().__init__(name, "FITS", fields, dict.fromkeys(keys, header["NAXIS2"]))
+        self.keys = keys
+        """The names of the stored columns, of which a vector is one."""
+        super().__init__(
+            name,
+            "FITS",
+            fields or {key: Field(key) for key in keys if hdu.is_healpix},
+            dict.fromkeys(keys, header["NAXIS2"]),
+        )
         self.files, self._file, self._offset = (file.path,), file, hdu.offset
         self._record = np.dtype({"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]})
         self._forms = dict(zip(keys, forms, strict=True))
@@ -43,6 +52,11 @@ class FitsTable(ArrayTable):
         self._nulls = {key: str(header.get(f"TNULL{n}", "")).strip() for n, key in zip(numbers, keys, strict=True)}
         units = {key: str(unit) for n, key in zip(numbers, keys, strict=True) if (unit := header.get(f"TUNIT{n}"))}
         self.metadata = Metadata(units=units_by_column(fields, _astropy_units(header) | units))
+        self.metadata = with_treecorr(self.metadata, header)
+
+    def stored(self, keys: Sequence[str]) -> Iterator[Sequence[np.ndarray]]:
+        """The columns `keys` in pieces, each with all the values of its rows, however many those are."""
+        return self._read(keys, range(self._lengths[keys[0]]), max(1, PIECE_BYTES // self._record.itemsize))
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         for records in read_records(self._file, self._offset, self._record, rows, size):
