@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from pespice.cli import export
 from pespice.cli.failures import UsageError
+from pespice.cli.mock import add_arguments as add_mock_arguments
 from pespice.options import BINS, GROUP_OF, TABLE, flag_of
 from pespice.runtime import launcher
 from pespice.version import __version__
@@ -115,13 +116,9 @@ def _parser() -> _Parser:
     cluster.add_argument("--node-memory", metavar="GiB", help="of one node (default: what this machine allows)")
     cluster.add_argument("--sbatch", metavar="FILE", help="write a SLURM script for the job")
 
-    mock = command("mock", "make a lognormal catalogue or grid", "TABLE -o MOCK.h5 --box L --grid N --seed S")
-    mock.add_argument("input", metavar="TABLE", help="columns k and P(k)")
+    mock = command("mock", "make a lognormal catalogue or grid", "TABLE -o MOCK.h5 --seed S")
     _add_output(mock, "MOCK.h5", required=True)
-    mock.add_argument("--box", required=True, metavar="L[,L[,L]]", help="sides of the periodic box; two make it 2D")
-    mock.add_argument("--grid", required=True, metavar="N[,N[,N]]", help="cells across it")
-    mock.add_argument("--seed", required=True, metavar="S", help="one seed gives one mock, on any number of ranks")
-    mock.add_argument("--density", metavar="N", help="objects per volume (default: write the grid of 1 + δ)")
+    add_mock_arguments(mock)
 
     demo = command("demo", "measure a masked catalogue whose ξ and P(k) are known", "[-o FOLDER]")
     _add_output(demo, "FOLDER")

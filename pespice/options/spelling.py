@@ -12,7 +12,7 @@ from pespice.options.table import TABLE
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SWITCHES = ("overwrite", "pseudo")
-KEYWORDS = ("dim", "seed", "density", "panels", "labels", "theory", "kaiser")
+KEYWORDS = ("dim", "seed", "density", "count", "bias", "growth_rate", "panels", "labels", "theory", "kaiser")
 """With SWITCHES, the flags outside the table that some public function has as keywords."""
 
 # A command in backticks is left as it is. A flag's value is a number, a list with commas, or a word.

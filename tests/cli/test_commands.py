@@ -132,7 +132,7 @@ def test_rows_with_nan_can_be_dropped_and_are_counted():
 
 @pytest.mark.parametrize(("box", "periodic"), [(400, False), (4, True)])
 def test_a_box_that_looks_wrong_draws_a_warning(box, periodic):
-    with pytest.warns(pespice.PespiceWarning, match="check --box"):
+    with pytest.warns(pespice.PespiceWarning, match="check box="):
         pespice.measure(POINTS, box=box, grid=32, periodic=periodic)
 
 

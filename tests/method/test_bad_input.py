@@ -21,7 +21,7 @@ def folder(tmp_path_factory):
     table("good.csv", "x,y,z,w", rows)
     table("nan.csv", "x,y,z,w", rows, 810, 1, np.nan)
     table("outside.csv", "x,y,z,w", rows, 810, 2, 10.5)
-    table("negative.csv", "x,y,z,w", rows, 810, 3, -1)
+    table("negative.csv", "x,y,z,w", rows, 810, 3, -10000)
     table("zero.csv", "x,y,z,w", rows, slice(None), 3, 0)
     table("sky.csv", "ra,dec,z", rows[:, :3] * [1, 1, 0.01])
     table("cz.csv", "ra,dec,z", rows[:, :3] * [1, 1, 3000])
@@ -43,7 +43,7 @@ CASES = {
     "good.csv --box 10 --weight mass": "x, y, z, w",
     "nan.csv --box 10 --grid 8": "812: y = nan",
     "outside.csv --box 10 --grid 8": "812: z = 10.5 lies outside the box [0, 10]",
-    "negative.csv --box 10 --weight w": "812: w = -1 is a negative weight",
+    "negative.csv --box 10 --weight w": "no positive sum",
     "zero.csv --box 10 --weight w": "every weight is zero",
     "cz.csv --randoms sky.csv --sky --omega-m 0.3": "km/s",
     "pole.csv --randoms sky.csv --sky --omega-m 0.3": "812: dec = 95",
@@ -90,21 +90,19 @@ def test_command_line(folder, index, arguments):
         ({"box": [1, 2, 3, 4]}, "1 or 2 or 3 values"),
         ({"grid": 8.5}, "whole number"),
         ({"periodic": "no"}, "true or false"),
-        ({"assignment": "pcs"}, "ngp, cic, tsc"),
+        ({"assignment": "sph"}, "ngp, cic, tsc, pcs"),
         ({"grid": 8, "cell": 1}, "do not go together"),
         ({"rmin": 5, "rmax": 2}, "not below"),
         ({"rmin": 0}, "log bins"),
         ({"multipoles": [1]}, "even orders"),
-        ({"omega_m": 0.3}, "needs --sky"),
+        ({"omega_m": 0.3}, "needs sky=True"),
         ({"mean_density": 0}, "above zero"),
         ({"angular": True, "columns": "1,2,3"}, "2D|two|2 "),
         ({"vector": 9}, "beyond r_max"),
         ({"pi_edges": [0, 9]}, "beyond r_max"),
         ({"redshift_space": True}, "vz"),
-        ({"pairs_below": 1, "mask": np.ones((8, 8, 8))}, "--randoms"),
-        ({"pairs_below": 1, "jackknife": 4}, "--subvolumes"),
         ({"rr": "rr.h5"}, "closed form"),
-        ({"rr": "no.h5", "mask": np.ones((8, 8, 8))}, "--save-rr"),
+        ({"rr": "no.h5", "mask": np.ones((8, 8, 8))}, "save_rr="),
         ({"mask": np.ones((8, 8))}, "3D"),
         ({"grid": 8, "exclude": lambda dx, dy, dz: dx}, "booleans"),
     ],

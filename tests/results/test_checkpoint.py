@@ -88,7 +88,7 @@ def test_stages_without_a_whole_manifest_are_not_used(capsys, tmp_path, manifest
 
 @pytest.mark.parametrize(
     ("change", "named"),
-    [({"grid": 24}, "--grid"), ({"assignment": "tsc"}, "--assignment"), ({"mask": "mask.npy"}, "content of mask 1")],
+    [({"grid": 24}, "grid="), ({"assignment": "tsc"}, "assignment="), ({"mask": "mask.npy"}, "content of mask 1")],
 )
 def test_other_settings_are_refused(capsys, change, named):
     resume(capsys)
