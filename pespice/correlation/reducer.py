@@ -25,6 +25,9 @@ class Reducer(ABC):
     def add(self, plane: Plane) -> None:  # noqa: B027
         """Take DD and RR at one Δx. Do not write to them."""
 
+    def add_half(self, plane: Plane) -> None:  # noqa: B027
+        """The same for the half lags of interlaced grids, which come after the whole ones."""
+
     @abstractmethod
     def finish(self, comm: Intracomm, earlier: Sums) -> Sums:
         """Collective. The sums over all ranks, by name. `earlier` has those of the statistics before this one."""

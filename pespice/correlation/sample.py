@@ -57,3 +57,8 @@ class Sample:
     @cached_property
     def lattice(self) -> Lattice:
         return Lattice(self.layout, self.edges)
+
+    @cached_property
+    def lattices(self) -> list[Lattice]:
+        """That of the whole lags and, if the grids are interlaced, that of the half lags."""
+        return [self.lattice, *(Lattice(self.layout, self.edges, half=True) for _ in range(1, self.layout.grids))]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.correlation.exclusion import excluded_lags
-from pespice.fields.shared_points import shared_objects, shared_randoms
+from pespice.fields.shared_points import dd_self_pairs, rr_self_pairs
 from pespice.geometry.mesh import SCHEMES, Scheme
 from pespice.lags.shells import Plane
 from pespice.lags.window import CuboidWindow, MeasuredWindow, remove_self_pairs
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from pespice.correlation.reducer import Reducer
     from pespice.correlation.sample import Sample
-    from pespice.fields.tracer import FieldScales
+    from pespice.fields.tracer import FieldScales, Tracer
     from pespice.geometry.sums import Sums
     from pespice.lags.slab import Slab
 
@@ -55,22 +55,15 @@ def measure_rr(sample: Sample) -> MeasuredWindow:
 
 
 def assign_footprints(sample: Sample) -> Fields:
-    """Write each tracer's footprint to its slab, in the place of F."""
-    tracers = sample.tracers
-    each = _fill(sample, "RR", [tracer.footprint for tracer in tracers])
-    self_pairs = shared_randoms(*tracers) if len(tracers) == 2 else each[0].self_pairs
-    return Fields(each, self_pairs, sample.layout.mesh.scheme or SCHEMES["ngp"])
+    """Write each tracer's footprint to its slabs, in the place of F."""
+    each = _fill(sample, "RR", lambda tracer, slab: tracer.footprint(slab))
+    return Fields(each, rr_self_pairs(sample.tracers, each), sample.layout.mesh.scheme or SCHEMES["ngp"])
 
 
 def assign(sample: Sample, assignment: str | None) -> Fields:
-    """Write each tracer's fluctuation F to its slab. `assignment` is the one that made input which comes as a grid."""
-    tracers = sample.tracers
-    each = _fill(sample, "DD", [tracer.fluctuation for tracer in tracers])
-    self_pairs = each[0].self_pairs
-    if len(tracers) == 2:
-        alphas = each[0].footprint_scale * each[1].footprint_scale
-        self_pairs = shared_objects(*tracers) + alphas * shared_randoms(*tracers)
-    return Fields(each, self_pairs, sample.layout.mesh.scheme or SCHEMES[assignment or "ngp"])
+    """Write each tracer's fluctuation F to its slabs. `assignment` is the one that made input which comes as a grid."""
+    each = _fill(sample, "DD", lambda tracer, slab: tracer.fluctuation(slab))
+    return Fields(each, dd_self_pairs(sample.tracers, each), sample.layout.mesh.scheme or SCHEMES[assignment or "ngp"])
 
 
 def correlate(
@@ -84,31 +77,38 @@ def correlate(
     # Under a mask, DD is zero wherever RR is. Sparse randoms can miss a lag at which objects pair.
     masked = isinstance(rr, MeasuredWindow) and not any(tracer.random_share for tracer in sample.tracers)
     takers = [reducer.add_modes for reducer in reducers if reducer.TAKES_MODES]
-    for dx, lags in sample.workspace.transform(layout).correlate("DD", takers).planes:
-        plane = Plane(dx, np.multiply(lags, fields.dd_scale, dtype=np.float64), rr.plane(dx, fields.rr_scale))
-        remove_self_pairs(plane.dd, dx, fields.self_pairs, fields.scheme, layout)
-        if masked:
-            plane.dd[plane.rr == 0] = 0
-        if sample.exclude:
-            left_out = excluded_lags(sample.exclude, dx, layout)
-            plane.dd[left_out] = plane.rr[left_out] = 0
-        yield plane
+    lags = sample.workspace.transform(layout).correlate("DD", takers)
+    for half, planes in ((False, lags.planes), (True, lags.half_planes)):
+        for dx, products in planes:
+            dd = np.multiply(products, fields.dd_scale, dtype=np.float64)
+            remove_self_pairs(dd, dx, half, fields.self_pairs, fields.scheme, layout)
+            plane = Plane(dx, dd, rr.plane(dx, fields.rr_scale, half), half)
+            if masked:
+                plane.dd[plane.rr == 0] = 0
+            if sample.exclude:
+                left_out = excluded_lags(sample.exclude, dx, layout)
+                plane.dd[left_out] = plane.rr[left_out] = 0
+            yield plane
 
 
 def reduce(planes: Iterator[Plane], reducers: Sequence[Reducer], comm: Intracomm) -> Sums:
     """Hand each plane to each reducer, and gather their sums on every rank."""
     for plane in planes:
         for reducer in reducers:
-            reducer.add(plane)
+            (reducer.add_half if plane.half else reducer.add)(plane)
     sums: Sums = {}
     for reducer in reducers:
         sums |= reducer.finish(comm, sums)
     return sums
 
 
-def _fill(sample: Sample, name: str, fillers: Sequence[Callable[[Slab], FieldScales]]) -> list[FieldScales]:
-    slabs = sample.workspace.transform(sample.layout).slabs
+def _fill(sample: Sample, name: str, fill: Callable[[Tracer, Slab], FieldScales]) -> list[FieldScales]:
+    """The scales of each tracer, which are the same on both of two interlaced grids."""
+    tracers, slabs = sample.tracers, sample.workspace.transform(sample.layout).slabs
     with sample.workspace.progress.stage(f"{name}: read and assign"):
         for slab in slabs:
             slab.clear()
-        return [fill(slab) for fill, slab in zip(fillers, slabs, strict=True)]
+        each = [fill(tracer, slab) for tracer, slab in zip(tracers, slabs, strict=False)]
+        for tracer, slab in zip(tracers, slabs[len(tracers) :], strict=False):
+            fill(tracer.shifted(), slab)
+        return each

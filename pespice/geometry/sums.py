@@ -8,6 +8,9 @@ import numpy as np
 Sums = dict[str, Any]
 """All that is kept of one sample, by name. Each is a frozen dataclass of arrays that some statistic declares."""
 
+SHELL_NAMES = "shells", "half_shells"
+"""The names of the `Shells` of whole lags, and of the half lags that only interlaced grids have."""
+
 
 @dataclass(frozen=True)
 class LagSums:

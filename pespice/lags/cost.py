@@ -18,7 +18,7 @@ def transform_seconds(layout: Layout) -> float:
 def transform_traffic(layout: Layout) -> float:
     """The bytes that pass between all ranks."""
     lag_rows = len(layout.lags[0]) * len(layout.lags[1]) / (2 if layout.folded else 1)
-    rows = layout.fields * layout.mesh.shape[0] * layout.pitch + lag_rows
+    rows = layout.grids * (layout.fields * layout.mesh.shape[0] * layout.pitch + lag_rows)
     return rows * layout.modes * layout.complex.itemsize * (1 - 1 / layout.ranks)
 
 
@@ -32,7 +32,7 @@ def transform_work(layout: Layout) -> float:
     )
     along_y = (layout.fields * nx + back[1] * lx) * py * math.log2(2 * py)
     along_x = (layout.fields + back[0]) * py * px * math.log2(2 * px)
-    return layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
+    return layout.grids * layout.real.itemsize / 4 * (along_z + layout.modes_per_rank * (along_x + along_y))
 
 
 def work_bytes(layout: Layout) -> float:
@@ -44,4 +44,5 @@ def work_bytes(layout: Layout) -> float:
         + px * py / 8
         + (lx * py / 4 + lx * ly / 2 if layout.folded else lx * py)
     )
+    planes *= layout.grids
     return layout.threads * planes * layout.complex.itemsize + 2 * layout.batch * layout.plane_bytes + 48 * ly * lz

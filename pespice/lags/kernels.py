@@ -96,6 +96,23 @@ def fold_product(
 
 
 @kernel
+def part_aliases(first: np.ndarray, second: np.ndarray, along: np.ndarray, across: np.ndarray) -> None:
+    """Multiply second[j, k] by the phases along[k] across[j], then make both (first ± second) / 2.
+
+    All arrays are complex, viewed as reals.
+    """
+    half = first.dtype.type(0.5)
+    for j in range(len(across) // 2):
+        a, b, c, s = first[j], second[j], half * across[2 * j], half * across[2 * j + 1]
+        for k in range(len(along) // 2):
+            cosine, sine = along[2 * k] * c - along[2 * k + 1] * s, along[2 * k] * s + along[2 * k + 1] * c
+            real, imaginary = b[2 * k] * cosine - b[2 * k + 1] * sine, b[2 * k] * sine + b[2 * k + 1] * cosine
+            x, y = half * a[2 * k], half * a[2 * k + 1]
+            a[2 * k], a[2 * k + 1] = x + real, y + imaginary
+            b[2 * k], b[2 * k + 1] = x - real, y - imaginary
+
+
+@kernel
 def pair_rows(rows: np.ndarray, out: np.ndarray) -> None:
     """Interleave neighbouring rows as real and imaginary parts. An odd last row is paired with zeros."""
     for j in range(0, len(rows), 2):

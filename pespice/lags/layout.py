@@ -42,6 +42,16 @@ class Layout:
     threads: int = 1
 
     @property
+    def grids(self) -> int:
+        """2 if the mesh is interlaced: each field then lies on two grids, and half lags come back too."""
+        return 1 + self.mesh.interlaced
+
+    @property
+    def slabs(self) -> int:
+        """One for each field on each grid."""
+        return self.fields * self.grids
+
+    @property
     def real(self) -> np.dtype:
         return np.dtype(np.float32 if self.precision == "single" else np.float64)
 
@@ -66,7 +76,8 @@ class Layout:
         """The lengths of the transforms: long enough that no kept lag wraps around."""
         if self.mesh.periodic:
             return self.mesh.shape
-        x, y, z = (cells + lag for cells, lag in zip(self.mesh.shape, self.reach, strict=True))
+        half = self.mesh.interlaced  # The longest half lag reaches into one more cell.
+        x, y, z = (cells + lag + (half and cells > 1) for cells, lag in zip(self.mesh.shape, self.reach, strict=True))
         return fast_length(x), fast_length(y), fast_length(z)
 
     @property
@@ -76,7 +87,7 @@ class Layout:
 
     @cached_property
     def lags(self) -> tuple[np.ndarray, ...]:
-        """The lags that come back along each axis, in cells."""
+        """The lags that come back along each axis, in cells. Each half lag is ½ more than one of these."""
         return tuple(
             np.arange(0 if mirrored else -lag, lag + 1) for lag, mirrored in zip(self.reach, self.mirrored, strict=True)
         )

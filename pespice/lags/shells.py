@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pespice.geometry.bins import TIE
+from pespice.geometry.mesh import in_3d
 from pespice.lags.layout import Layout
 from pespice.runtime.jit import kernel
 
@@ -25,27 +26,33 @@ class Plane:
     dx: int
     dd: np.ndarray
     rr: np.ndarray
+    half: bool = False
+    """Whether these are the half lags of interlaced grids, ½ further along every axis."""
 
 
 class Lattice:
     """The lags' squared components and multiplicities per axis, and the shell that each lag falls in."""
 
-    def __init__(self, layout: Layout, edges: np.ndarray) -> None:
+    def __init__(self, layout: Layout, edges: np.ndarray, *, half: bool = False) -> None:
+        """With `half`, it is the lattice of half lags."""
         self.unit = min(layout.mesh.cell)
         """Squared lengths are in this unit, squared. With cubic cells they are whole numbers."""
         sides = np.array(layout.cell) / self.unit
         cubic = bool(np.all(sides < 1 + 1e-13))
         sides = np.ones(3) if cubic else sides
         self.first_dx = int(layout.lags[0][0])
-        self.squares = tuple((lags * side) ** 2 for lags, side in zip(layout.lags, sides, strict=True))
+        steps = [
+            lags + half * shift for lags, shift in zip(layout.lags, in_3d([0.5] * layout.mesh.dim, 0), strict=True)
+        ]
+        self.squares = tuple((lags * side) ** 2 for lags, side in zip(steps, sides, strict=True))
         self.counts = tuple(
-            np.where(mirrored & (lags > 0), 2.0, 1.0)
-            for lags, mirrored in zip(layout.lags, layout.mirrored, strict=True)
+            np.where(mirrored & (lags > 0), 2.0, 1.0) for lags, mirrored in zip(steps, layout.mirrored, strict=True)
         )
         longest = sum(squares.max() for squares in self.squares)
         limit = min((edges[-1] / self.unit) ** 2 * (1 - 2 * TIE), longest + 1)
         if cubic and limit <= MAX_SHELLS:
-            starts = middles = np.arange(math.ceil(limit), dtype=np.float64)
+            starts = np.arange(math.ceil(limit), dtype=np.float64)
+            middles = starts + half * layout.mesh.dim / 4
             table = np.empty(0, np.int64)
         else:
             starts, middles = self._uneven_shells(limit, (edges / self.unit) ** 2 * (1 - 2 * TIE))

@@ -19,6 +19,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.lags import kernels
+from pespice.lags.interlaced import FoldedInterlaced, UnfoldedInterlaced
 from pespice.lags.layout import Layout
 from pespice.lags.planes import Folded, Unfolded, Workspace
 from pespice.lags.slab import Slab
@@ -42,6 +43,8 @@ class Lags:
 
     planes: Iterator[tuple[int, np.ndarray]]
     """Collective. Yields this rank's planes, as Δx and an array [Δy, Δz] at the layout's lags."""
+    half_planes: Iterator[tuple[int, np.ndarray]]
+    """Collective, after `planes`. The same for lags that are ½ more along every axis; none unless interlaced."""
     norm: float
     """√(ΣF₁² ΣF₂²): no lag exceeds it, and the rounding noise is in proportion to it."""
     low_power: np.ndarray
@@ -53,26 +56,31 @@ class Transform:
 
     def __init__(self, layout: Layout, comm: Intracomm, progress: Progress) -> None:
         self.layout, self._comm, self._progress = layout, comm, progress
-        self.slabs = [Slab(layout, comm.rank) for _ in range(layout.fields)]
+        self.slabs = [Slab(layout, comm.rank) for _ in range(layout.slabs)]
+        """Those of the fields on the first grid, then those on the second."""
+        kinds = (UnfoldedInterlaced, FoldedInterlaced) if layout.grids == 2 else (Unfolded, Folded)
         with progress.stage("plan"), remembered_plans(layout, comm):
-            self._spaces = [(Folded if layout.folded else Unfolded)(layout) for _ in range(layout.threads)]
+            self._spaces: list[Workspace] = [kinds[layout.folded](layout) for _ in range(layout.threads)]
 
     def correlate(self, name: str, takers: Sequence[TakeModes] = ()) -> Lags:
         """Collective. Correlate the slabs, which are overwritten. `name` labels the stages.
 
         Each of `takers` is called with each of this rank's k_z and its power[product, |k_y|, |k_x|]. That is
         Re(F₁* F₂) over the number of padded cells, averaged over the signs of k_x and k_y. In a cross-correlation
-        |F₁|² and |F₂|² follow it. The array may end in a spare row, and is reused after the call.
+        |F₁|² and |F₂|² follow it. Of interlaced grids, F is their mean, each with the phase of its place. The array
+        may end in a spare row, and is reused after the call.
         """
-        comm = self._comm
+        comm, grids, cross = self._comm, self.layout.grids, self.layout.fields == 2
         products = 0.0
-        if len(self.slabs) == 2:
-            products = sum(map(kernels.overlap, *(slab.planes for slab in self.slabs)))
+        for first, second in zip(self.slabs[::2], self.slabs[1::2], strict=True) if cross else ():
+            products += sum(map(kernels.overlap, first.planes, second.planes)) / grids
         squares = parallel.total(comm, [self._to_kz_planes(slab, name) for slab in self.slabs])
-        zero_lag = float(parallel.total(comm, products) if len(self.slabs) == 2 else squares[0])
+        squares = squares.reshape(grids, -1).mean(axis=0)
+        zero_lag = float(parallel.total(comm, products) if cross else squares[0])
         low_power = self._multiply(name, takers)
         norm = math.sqrt(squares[0]) * math.sqrt(squares[-1])
-        return Lags(self._to_lag_planes(name, zero_lag, norm), norm, low_power)
+        half_planes = self._to_lag_planes(name, half=True) if grids == 2 else iter(())
+        return Lags(self._checked(self._to_lag_planes(name, half=False), zero_lag, norm), half_planes, norm, low_power)
 
     def _to_kz_planes(self, slab: Slab, name: str) -> float:
         """Steps 1 and 2. Returns this rank's ΣF²."""
@@ -107,7 +115,7 @@ class Transform:
             space.keep_autospectra(bool(takers))
 
         def multiply(space: Workspace, kz: int) -> None:
-            space.correlate(fields, kz)
+            space.correlate(fields, kz, first + kz)
             for take in takers:
                 take(first + kz, space.power)
             if first + kz < mz:
@@ -118,16 +126,16 @@ class Transform:
                 advance(len(each(multiply, own[start : start + 4 * layout.threads])))
             return parallel.total(self._comm, low_power)
 
-    def _to_lag_planes(self, name: str, zero_lag: float, norm: float) -> Iterator[tuple[int, np.ndarray]]:
-        """Step 4. At the end, the lag Δ = 0 is checked against the direct sum `zero_lag`."""
+    def _to_lag_planes(self, name: str, *, half: bool) -> Iterator[tuple[int, np.ndarray]]:
+        """Step 4."""
         layout, comm = self.layout, self._comm
-        dx, dy, dz = layout.lags
+        dx, dy, _ = layout.lags
         width = -(-len(dy) // 2) if layout.folded else len(dy)
-        slots = self.slabs[0].slots[: -(-len(dx) // (comm.size * layout.batch))]
-        found = 0.0
+        slots = self.slabs[half].slots[: -(-len(dx) // (comm.size * layout.batch))]
 
         def invert(space: Workspace, index: int) -> tuple[int, np.ndarray]:
-            return int(dx[index]), space.to_lags(incoming[index % layout.batch], dx[index])
+            to_lags = space.to_half_lags if half else space.to_lags
+            return int(dx[index]), to_lags(incoming[index % layout.batch], dx[index])
 
         with (
             self._progress.stage(f"{name}: back and reduce", len(slots)) as advance,
@@ -137,12 +145,19 @@ class Transform:
             for index, slot in enumerate(slots):
                 transfer.backward(np.ascontiguousarray(slot[:, :, :width]), incoming)
                 start = (index * comm.size + comm.rank) * layout.batch
-                for lag, plane in each(invert, range(len(dx))[start : start + layout.batch]):
-                    if lag == 0:
-                        found = float(plane[-dy[0], -dz[0]])
-                    yield lag, plane
+                yield from each(invert, range(len(dx))[start : start + layout.batch])
                 advance()
-        found = float(parallel.total(comm, found))
+
+    def _checked(
+        self, planes: Iterator[tuple[int, np.ndarray]], zero_lag: float, norm: float
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Hand the planes on. At the end, the lag Δ = 0 is checked against the direct sum `zero_lag`."""
+        layout, found = self.layout, 0.0
+        for dx, plane in planes:
+            if dx == 0:
+                found = float(plane[-layout.lags[1][0], -layout.lags[2][0]])
+            yield dx, plane
+        found = float(parallel.total(self._comm, found))
         if not abs(found - zero_lag) <= 1e3 * np.finfo(layout.real).eps * norm:
             raise PespiceError(
                 f"self-check failed: the transform gives {found:.9g} at zero lag, the direct sum "

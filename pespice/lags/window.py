@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,15 +21,16 @@ NOISE = {"single": 2e-6, "double": 1e-13}
 """RR below this share of its peak is the FFT's rounding noise: such a lag has no pairs."""
 
 
-def remove_self_pairs(plane: np.ndarray, dx: int, amount: float, scheme: Scheme, layout: Layout) -> None:
-    """Subtract what points with Σw² = `amount` add to a plane of lags by pairing with themselves."""
-    if abs(dx) >= len(scheme.self_pairs) or not amount:
+def remove_self_pairs(plane: np.ndarray, dx: int, half: bool, amount: float, scheme: Scheme, layout: Layout) -> None:
+    """Subtract what points with Σw² = `amount` add to a plane of whole or half lags by pairing with themselves."""
+    if abs(dx + half / 2) >= scheme.order or not amount:
         return
+    overlaps = scheme.half_self_pairs if half else scheme.self_pairs
+    offsets = np.arange(1 - half - scheme.order, scheme.order)
     shares = []
     for lags, length in zip((np.array([dx]), *layout.lags[1:]), layout.padded, strict=True):
         wrapped = np.zeros(length)  # On an axis of one cell, or a tiny periodic one, the overlaps coincide.
-        offsets = np.arange(1 - len(scheme.self_pairs), len(scheme.self_pairs))
-        np.add.at(wrapped, offsets % length, np.take(scheme.self_pairs, abs(offsets)))
+        np.add.at(wrapped, offsets % length, np.take(overlaps, abs(offsets + half / 2).astype(int)))
         shares.append(wrapped[lags])
     plane -= amount * shares[0] * np.outer(shares[1][: len(plane)], shares[2])
 
@@ -39,17 +41,21 @@ class CuboidWindow:
     def __init__(self, layout: Layout, whole: Mesh) -> None:
         """`whole` is the box whose mean density is used. It is larger than the layout's for a sub-volume."""
         self._layout, self.modes = layout, _cuboid_modes(whole)
-        self._factors = [
-            np.full(len(lags), float(len(profile)))
-            if layout.mesh.periodic
-            else np.array([profile[abs(lag) :] @ profile[: len(profile) - abs(lag)] for lag in lags])
-            for profile, lags in zip(layout.mesh.profiles(), layout.lags, strict=True)
-        ]
+        grids = [layout.mesh, layout.mesh.shifted()] if layout.grids == 2 else [layout.mesh]
+        self._whole = [self._factors(mesh, mesh) for mesh in grids]
+        self._half = [self._factors(*grids)] if layout.grids == 2 else []
 
-    def plane(self, dx: int, factor: float) -> np.ndarray:
+    def plane(self, dx: int, factor: float, half: bool = False) -> np.ndarray:
         """`factor` times RR at `dx`, as a new float64 array."""
-        x, y, z = self._factors
-        return np.outer(factor * x[dx - self._layout.lags[0][0]] * y[: self._layout.rows(dx)], z)
+        terms, place, rows = self._half if half else self._whole, dx - self._layout.lags[0][0], self._layout.rows(dx)
+        return reduce(np.add, (np.outer(factor / len(terms) * x[place] * y[:rows], z) for x, y, z in terms))
+
+    def _factors(self, first: Mesh, second: Mesh) -> list[np.ndarray]:
+        """Along each axis, the correlation of the profiles on two grids at the layout's lags."""
+        return [
+            np.full(len(lags), float(len(a))) if first.periodic else np.correlate(b, a, "full")[lags + len(a) - 1]
+            for a, b, lags in zip(first.profiles(), second.profiles(), self._layout.lags, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -57,25 +63,30 @@ class MeasuredWindow:
     """This rank's planes of RR, without self-pairs and with exact zeros where there are no pairs."""
 
     planes: dict[int, np.ndarray]
+    half_planes: dict[int, np.ndarray]
+    """Those of the half lags, if the grids are interlaced."""
     scale: float
     modes: Modes
 
     @classmethod
     def of(cls, lags: Lags, scale: float, self_pairs: float, layout: Layout, comm: Intracomm) -> MeasuredWindow:
         """Collective. `lags` is the correlation of slabs that hold the footprints over `scale`."""
-        planes = {}
-        for dx, plane in lags.planes:
+
+        def cleaned(plane: np.ndarray, dx: int, half: bool) -> np.ndarray:
             if layout.mesh.scheme:
-                remove_self_pairs(plane, dx, self_pairs / scale, layout.mesh.scheme, layout)
+                remove_self_pairs(plane, dx, half, self_pairs / scale, layout.mesh.scheme, layout)
             plane[abs(plane) < NOISE[layout.precision] * lags.norm] = 0
-            planes[dx] = plane
+            return plane
+
+        planes = {dx: cleaned(plane, dx, False) for dx, plane in lags.planes}
+        half_planes = {dx: cleaned(plane, dx, True) for dx, plane in lags.half_planes}
         periods = [length * cell for length, cell in zip(layout.padded, layout.cell, strict=True)]
         power = lags.low_power - self_pairs / scale / np.prod(layout.padded)
-        return cls(planes, scale, _modes(power, periods, layout.padded, layout.mesh.dim))
+        return cls(planes, half_planes, scale, _modes(power, periods, layout.padded, layout.mesh.dim))
 
-    def plane(self, dx: int, factor: float) -> np.ndarray:
+    def plane(self, dx: int, factor: float, half: bool = False) -> np.ndarray:
         """`factor` times RR at `dx`, as a new float64 array."""
-        return np.multiply(self.planes[dx], factor * self.scale, dtype=np.float64)
+        return np.multiply((self.half_planes if half else self.planes)[dx], factor * self.scale, dtype=np.float64)
 
 
 def _cuboid_modes(mesh: Mesh) -> Modes:

@@ -96,6 +96,9 @@ def make_plan(
     if options.mean_density is not None and options.mean_density <= 0 and not of_values:
         raise PespiceError(f"--mean-density is {options.mean_density:g}, but a density is above zero; correct it")
 
+    if options.interlace and exclude is not None:
+        raise PespiceError("exclude chooses among whole lags, but --interlace has half lags too; leave one of them out")
+
     inputs = projection.projected(inputs, options, comm)
     summaries = [[catalogue.summary(comm) for catalogue in item.catalogues] if item.randoms else [] for item in inputs]
     mesh = _mesh(inputs, summaries, options, sampling, comm)

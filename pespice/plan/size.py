@@ -47,7 +47,7 @@ def size_of(plan: Plan) -> Size:
     costs = [statistic.cost(plan.setup, layout) for statistic in plan.statistics]
     transforms = sampling.count * (1 if closed_form else 2) - (plan.options.rr is not None)
     memory = {
-        "fields": layout.fields * layout.slab_bytes,
+        "fields": layout.slabs * layout.slab_bytes,
         "work space": work_bytes(layout),
         "RR": 0 if closed_form else _window_bytes(layout),
         "masks and input": _input_bytes(plan) + _queue_bytes(plan),
@@ -55,7 +55,7 @@ def size_of(plan: Plan) -> Size:
         **{use: count for cost in costs for use, count in cost.memory.items()},
     }
     # Each sub-volume takes a pass through the whole input.
-    read = POINT_SECONDS * np.sum(plan.setup.rows) * sampling.pieces**sampling.dim / layout.ranks
+    read = layout.grids * POINT_SECONDS * np.sum(plan.setup.rows) * sampling.pieces**sampling.dim / layout.ranks
     shared = transforms * transform_seconds(layout) + sampling.count * (SAMPLE_SECONDS + read)
     slowest = max(costs, key=lambda cost: cost.core_seconds)
     remedy = "use fewer --subvolumes or --jackknife regions" if sampling.count > MANY_SAMPLES else ""
@@ -76,7 +76,7 @@ def duration(seconds: float) -> str:
 
 def _window_bytes(layout: Layout) -> float:
     rows = sum(layout.rows(dx) for dx in layout.lags[0])
-    return rows * len(layout.lags[2]) * layout.real.itemsize / layout.ranks
+    return layout.grids * rows * len(layout.lags[2]) * layout.real.itemsize / layout.ranks
 
 
 def _input_bytes(plan: Plan) -> float:

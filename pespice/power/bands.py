@@ -91,16 +91,18 @@ class Bands:
 
     def power(self, split: Split) -> np.ndarray:
         power = self.of_points(split.r, split.weight)
-        outer, rmax = split.outer, self.taper.rmax
-        if outer is None:
-            return power
+        return power if split.outer is None else power + self.of_smooth(split.outer, split.knots)
+
+    def of_smooth(self, outer: Function, knots: int) -> np.ndarray:
+        """The bands of a smooth ξ with about `knots` independent values, tapered."""
+        rmax = self.taper.rmax
         if self.taper.kind == "cosine":
-            return power + self._of_function(lambda r: outer(r) * self.taper(r), split.knots)
+            return self._of_function(lambda r: outer(r) * self.taper(r), knots)
         # The other tapers end in a step, on which Ogata's rule converges slowly. Gauss's takes the last tenth.
-        panels = math.ceil(max(split.knots, self.edges[-1] * rmax / 4) / 5) + 4
+        panels = math.ceil(max(knots, self.edges[-1] * rmax / 4) / 5) + 4
         r, dr = (values.ravel() for values in gauss(np.linspace(0.9 * rmax, rmax, panels + 1), 4))
-        power += self.of_points(r, outer(r) * (1 - fade(r, 0.9 * rmax, rmax)) * sphere(r, self.dim) * dr)
-        return power + self._of_function(lambda r: outer(r) * self.taper(r) * fade(r, 0.9 * rmax, rmax), split.knots)
+        power = self.of_points(r, outer(r) * (1 - fade(r, 0.9 * rmax, rmax)) * sphere(r, self.dim) * dr)
+        return power + self._of_function(lambda r: outer(r) * self.taper(r) * fade(r, 0.9 * rmax, rmax), knots)
 
     def _of_function(self, xi: Function, knots: int) -> np.ndarray:
         """The bands of a ξ that goes smoothly to zero at r_max."""
@@ -131,14 +133,18 @@ class Bands:
         k, averaging = self._samples
         return (-1) ** (self.ell // 2) * averaging @ self._sum_waves(k, r, weight * self.taper(r))
 
+    def response(self, r: np.ndarray) -> np.ndarray:
+        """[r, band]: what a unit of ξ dV at r adds to the bands, without the sign of (−i)^ℓ."""
+        k, averaging = self._samples
+        return self._sum_waves(r, k, averaging.T) * self.taper(r)[:, None]
+
     def window(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matrix that takes P_ℓ at the evenly spaced `columns` to the bands; and the bands of ξ = 1."""
-        k, averaging = self._samples
         rmax, step = self.taper.rmax, 2 * columns[0]
         # Twelve nodes do for fifteen radians of the product of two waves. The taper's start is a kink.
         panels = np.linspace(0, rmax, math.ceil((columns[-1] + self.edges[-1]) * rmax / 15) + 1)
         r, dr = (values.ravel() for values in gauss(np.union1d(panels, self.taper.start * rmax), 12))
-        response = self._sum_waves(r, k, averaging.T) * (sphere(r, self.dim) * dr * self.taper(r))[:, None]
+        response = self.response(r) * (sphere(r, self.dim) * dr)[:, None]
         modes = sphere(columns, self.dim) * step / (2 * np.pi) ** self.dim
         # Theory is faded out over the last columns, since a hard end would ring.
         modes *= self.smoothing(columns) * fade(columns, columns[-1] - 15 * np.pi / rmax, columns[-1] + step)

@@ -4,19 +4,15 @@ A spline through the first, sparse shells misses P(k) by tens of per cent at hal
 So the inner lags are summed exactly, and only the smooth outer part is splined.
 """
 
-import itertools
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from pespice.geometry.bins import bin_sums, ratio
 from pespice.geometry.sums import Shells
-from pespice.power.bands import Split, fade, gauss
 from pespice.power.ogata import Function
 from pespice.power.spline import Spline
-
-INNER = (4.0, 12.0)
-"""The exact sum hands over to the spline between these lengths, in cells."""
 
 
 @dataclass(frozen=True)
@@ -47,51 +43,56 @@ class HalfCells:
         return lambda r: spline(r.clip(knots[0], knots[-1]))
 
 
-def split_lattice(shell_r: np.ndarray, shell_xi: np.ndarray, outer: Function | None, cell: tuple[float, ...]) -> Split:
-    """Join ξ per shell, for the inner part, with the spline for the outer part."""
-    start, end = (cells * max(cell) for cells in INNER)
-    r, count = inner_lags(cell)
-    known = np.isfinite(shell_xi)
-    weight = np.interp(r, shell_r[known], shell_xi[known]) * count * np.prod(cell) * fade(r, start, end)
-    if outer is None:
-        return Split(r, weight)
-    return Split(r, weight, lambda r: outer(r) * (1 - fade(r, start, end)), int(shell_r[-1] / max(cell)))
+@dataclass(frozen=True)
+class LatticePoints:
+    """The inner lags of an endless lattice, in bins so thin that each counts as one length."""
+
+    edges: np.ndarray
+    filled: np.ndarray
+    """The bins that hold any lag. The other arrays have one entry for each of these."""
+    r: np.ndarray
+    count: np.ndarray
+
+    def sums(self, r: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Add values[..., i] at the lengths r[i] into the points."""
+        return bin_sums(r, values, self.edges)[..., self.filled]
+
+    def bridged(self, xi: np.ndarray) -> np.ndarray:
+        """ξ at the points, with straight lines across those that are NaN for lack of pairs."""
+        known = np.isfinite(xi)
+        return np.interp(self.r, self.r[known], xi[known]) if known.any() else np.zeros(len(xi))
 
 
-def inner_lags(cell: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The lengths of the inner lags of an endless lattice, and how many lags have each."""
-    end = INNER[1] * max(cell)
+@lru_cache(maxsize=8)
+def lattice_points(cell: tuple[float, ...], end: float, lattices: int) -> LatticePoints:
+    """The lags shorter than `end`: whole ones and, for two `lattices`, those half a cell further along each axis."""
+    r, count = np.hstack([_lengths(cell, end, half / 2) for half in range(lattices)])
+    step = max(cell) / 64
+    edges = np.r_[0, np.arange(step / np.pi, end, step), end * (1 - 1e-6)]  # No edge falls on a lag.
+    count, moment = bin_sums(r, np.array([count, count * r]), edges)
+    filled = np.flatnonzero(count)
+    return LatticePoints(edges, filled, moment[filled] / count[filled], count[filled])
+
+
+def _lengths(cell: tuple[float, ...], end: float, offset: float) -> np.ndarray:
+    """Rows of lengths and of how many lags have each. Lengths that are nearly equal are merged, axis by axis."""
     squares: np.ndarray = np.zeros(1)
     count: np.ndarray = np.ones(1)
-    for side in cell:
-        steps = np.arange(int(end / side) + 1)
+    for side in sorted(cell, reverse=True):
+        steps = np.arange(offset, end / side)
         squares = np.add.outer(squares, (steps * side) ** 2).ravel()
         count = np.outer(count, np.where(steps, 2, 1)).ravel()
-        _, group = np.unique(np.round(np.sqrt(squares) / end * 2**14), return_inverse=True)
-        squares, count = (
-            np.bincount(group, squares * count) / np.bincount(group, count),
-            np.bincount(group, count),
-        )
-    return np.sqrt(squares[squares < end**2]), count[squares < end**2]
+        group = (np.sqrt(squares) / end * 2**16 + 0.5).astype(int)
+        moment, count = (np.bincount(group, values)[: 2**16] for values in (squares * count, count))
+        squares, count = moment[count > 0] / count[count > 0], count[count > 0]
+    return np.array([np.sqrt(squares), count])
 
 
 def pseudo_points(shells: Shells, cell: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """DD(Δ) dV / RR(0), whose transform is the pseudo-spectrum, in groups of nearly equal length."""
+    """The shells' lengths and their DD, in groups of nearly equal length."""
     step = max(cell) / 16
     edges = np.arange(0, shells.r[-1] + 2 * step, step)
     size = abs(shells.rr) + np.finfo(float).tiny
     dd, size, moment = bin_sums(shells.r, np.array([shells.dd, size, size * shells.r]), edges)
     used = size > 0
-    return moment[used] / size[used], dd[used] * np.prod(cell) / (shells.rr[0] or np.nan)
-
-
-def assignment_window(k: np.ndarray, cell: tuple[float, ...], order: int) -> np.ndarray:
-    """Π sinc(k_i h_i / 2)^(2 order), averaged over the directions of k."""
-    phi, weight = (values.ravel() for values in gauss(np.array([0, np.pi / 2]), 8))
-    directions, weights = [(np.cos(a), np.sin(a)) for a in phi], weight
-    if len(cell) == 3:
-        mu, mu_weight = (values.ravel() for values in gauss(np.array([0.0, 1.0]), 6))
-        directions = [(*np.sqrt(1 - m**2) * np.array(d), m) for d, m in itertools.product(directions, mu)]
-        weights = np.outer(weight, mu_weight).ravel()
-    sincs = np.sinc(k[:, None, None] * np.array(directions) * cell / (2 * np.pi))
-    return sincs.prod(axis=2) ** (2 * order) @ weights / weights.sum()
+    return moment[used] / size[used], dd[used]

@@ -21,10 +21,9 @@ def _legendre_sums(shells: Shells) -> tuple[np.ndarray, np.ndarray]:
     return gram, coefficients @ shells.xi_mu_powers
 
 
-def shell_multipoles(shells: Shells) -> np.ndarray:
-    """(2ℓ + 1) times the mean of ξ L_ℓ over each shell's lags, as [ℓ/2, shell]: terms of a lattice sum."""
-    _, projections = _legendre_sums(shells)
-    return (4 * np.arange(len(projections)) + 1)[:, None] * ratio(projections, shells.lags)
+def legendre_projections(shells: Shells) -> np.ndarray:
+    """Σ ξ L_ℓ over each shell's lags, as [ℓ/2, shell]: the terms of a sum over the lattice."""
+    return _legendre_sums(shells)[1]
 
 
 def fitted_multipoles(shells: Shells, edges: np.ndarray) -> np.ndarray:

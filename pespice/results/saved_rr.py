@@ -33,6 +33,7 @@ def signature(layout: Layout, tracers: Sequence[Tracer]) -> dict[str, Any]:
         "box": mesh.box,
         "--periodic": mesh.periodic,
         "--assignment": mesh.scheme.order if mesh.scheme else 0,
+        "--interlace": mesh.interlaced,
         "--precision": layout.real.itemsize,
         "--cross": layout.fields,
         "--average or --vector": layout.folded,
@@ -55,8 +56,8 @@ def save(
                     file.attrs["settings"] = json.dumps(settings)
                     groups.write(file, "modes", window.modes)
                     groups.write(file, "sums", footprint.sums)
-                    for dx, plane in planes:
-                        groups.write(file, f"planes/{dx}", plane)
+                    for name, plane in planes:
+                        groups.write(file, name, plane)
         finally:
             for _ in planes:  # The other ranks send theirs here. After a failed write, rank 0 still takes them.
                 pass
@@ -69,14 +70,16 @@ def load(path: PathLike, signed: dict[str, Any], settings: dict, layout: Layout,
             with h5py.File(path, locking=False) as file:
                 if file.attrs.get("format") != FORMAT:
                     raise KeyError("another kind of file")
-                if name := difference(json.loads(file.attrs["signature"]), signed):
+                if name := difference({"--interlace": False} | json.loads(file.attrs["signature"]), signed):
                     raise PespiceError(
                         f"the RR in {path} does not fit this run: they differ in {name}; "
                         "use the randoms, mask and options that made it, or make another with --save-rr"
                     )
                 own = [int(dx) for index, dx in enumerate(layout.lags[0]) if layout.owner(index) == comm.rank]
                 planes = {dx: file[f"planes/{dx}"][()] for dx in own}
-                window = MeasuredWindow(planes, float(file.attrs["unit"]), groups.read_fields(file["modes"], Modes))
+                half_planes = {dx: file[f"half_planes/{dx}"][()] for dx in own if layout.grids == 2}
+                modes = groups.read_fields(file["modes"], Modes)
+                window = MeasuredWindow(planes, half_planes, float(file.attrs["unit"]), modes)
                 saved, wanted = json.loads(file.attrs.get("settings", "{}")), json.loads(json.dumps(settings))
                 sums = read_sums(file["sums"]) if "sums" in file else {}
                 fitting = {name: value for name, value in sums.items() if saved[name] == wanted.get(name)}
@@ -94,9 +97,10 @@ def difference(saved: dict[str, Any], signed: dict[str, Any]) -> str | None:
     return None
 
 
-def _gathered(window: MeasuredWindow, layout: Layout, comm: Intracomm) -> Iterator[tuple[int, np.ndarray]]:
-    """Yields every plane on rank 0. A gather, unlike a send, cannot meet the caller's own messages."""
-    for index, dx in enumerate(layout.lags[0]):
-        planes = comm.gather(window.planes.get(int(dx)))
-        if planes:
-            yield int(dx), planes[layout.owner(index)]
+def _gathered(window: MeasuredWindow, layout: Layout, comm: Intracomm) -> Iterator[tuple[str, np.ndarray]]:
+    """Yields every plane and its name on rank 0. A gather, unlike a send, cannot meet the caller's own messages."""
+    for group, held in (("planes", window.planes), ("half_planes", window.half_planes))[: layout.grids]:
+        for index, dx in enumerate(layout.lags[0]):
+            planes = comm.gather(held.get(int(dx)))
+            if planes:
+                yield f"{group}/{dx}", planes[layout.owner(index)]

@@ -49,12 +49,12 @@ class AlongAxis(Statistic):
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         from pespice.lags.shells import shell_count
 
-        return Cost(sum_bytes=8 * (1.5 * max(self.sight.ells) + 2) * shell_count(layout))
+        return Cost(sum_bytes=8 * (1.5 * max(self.sight.ells) + 2) * layout.grids * shell_count(layout))
 
     def reducer(self, sample: Sample, fields: Fields) -> Reducer:
         from pespice.statistics.anisotropy.reducer import AnisotropicReducer
 
-        return AnisotropicReducer(sample.lattice, sample.edges, self.sight, sample.layout.cell[self.sight.axis])
+        return AnisotropicReducer(sample.lattices, sample.edges, self.sight, sample.layout.cell[self.sight.axis])
 
     @staticmethod
     def estimate(estimation: Estimation) -> None:
@@ -67,7 +67,7 @@ class AlongAxis(Statistic):
         assert sight is not None
         estimation.groups |= correlation.two_dimensional(samples, measured, options.average, sight, cell)
         estimation.groups["xi_ell"] = correlation.multipoles(samples, estimation.edges, sight.ells)
-        estimation.groups["pk_ell"] = estimation.shared(Inversion).multipoles(sight.ells)
+        estimation.groups["pk_ell"] = estimation.shared(Inversion).multipoles(sight.ells, sight.axis)
         estimation.settings["los"] = "xyz"[sight.axis]
         constraint.add_about_axis(estimation, sight.axis)
 

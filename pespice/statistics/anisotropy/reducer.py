@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from pespice.correlation.reducer import Reducer
 from pespice.geometry.bins import TIE, bin_sums
-from pespice.geometry.sums import LagSums, Sums
+from pespice.geometry.sums import SHELL_NAMES, LagSums, Sums
 from pespice.lags.shells import Lattice, Plane, add_lag, shell_of
 from pespice.runtime import parallel
 from pespice.runtime.jit import kernel
@@ -20,44 +21,44 @@ if TYPE_CHECKING:
 
 
 class AnisotropicReducer(Reducer):
-    def __init__(self, lattice: Lattice, edges: np.ndarray, sight: LineOfSight, side: float) -> None:
-        """`side` is that of a cell along the line of sight."""
-        self._lattice, self._sight, self._side = lattice, sight, side
-        self._edges = (edges / lattice.unit) ** 2 * (1 - 2 * TIE)
+    def __init__(self, lattices: Sequence[Lattice], edges: np.ndarray, sight: LineOfSight, side: float) -> None:
+        """`side` is that of a cell along the line of sight. The lattice of half lags adds to its moments alone."""
+        self._lattices, self._sight, self._side = lattices, sight, side
+        self._edges = (edges / lattices[0].unit) ** 2 * (1 - 2 * TIE)
         self._wedges = np.zeros((len(edges) - 1, sight.mu_bins, 4))
         self._layers = np.zeros((int(sight.pi_edges[-1] / side + 0.5) + 1, len(edges) - 1, 4))
         """[|π| in cells, bin of r_p, sum]"""
-        self._shell_bins = np.searchsorted(edges, lattice.r * (1 + TIE), side="right") - 1
+        self._shell_bins = [np.searchsorted(edges, lattices[0].r * (1 + TIE), side="right") - 1]
+        self._shell_bins += [np.full(len(lattice.r), -1) for lattice in lattices[1:]]
         top = max(sight.ells)
-        self._powers = np.zeros((len(lattice.r), top + 1))
-        self._xi_powers = np.zeros((len(lattice.r), top // 2 + 1))
+        self._moments = [[np.zeros((len(lattice.r), n + 1)) for n in (top, top // 2)] for lattice in lattices]
+        """Per lattice: Σ μ^(2j) and Σ ξ μ^(2j), as [shell, j]."""
 
     def add(self, plane: Plane) -> None:
-        axes, finder, axis = self._lattice.axes(plane.dx), self._lattice.finder, self._sight.axis
-        _add_by_mu(
-            plane.dd,
-            plane.rr,
-            axes,
-            axis,
-            finder,
-            self._shell_bins,
-            self._wedges,
-            self._powers,
-            self._xi_powers,
-        )
-        _add_to_layers(plane.dd, plane.rr, axes, axis, self._edges, self._lattice.unit / self._side, self._layers)
+        self._add_by_mu(plane)
+        lattice = self._lattices[0]
+        axes, to_cells = lattice.axes(plane.dx), lattice.unit / self._side
+        _add_to_layers(plane.dd, plane.rr, axes, self._sight.axis, self._edges, to_cells, self._layers)
+
+    def add_half(self, plane: Plane) -> None:
+        self._add_by_mu(plane)
+
+    def _add_by_mu(self, plane: Plane) -> None:
+        lattice, bins, moments = self._lattices[plane.half], self._shell_bins[plane.half], self._moments[plane.half]
+        axes = lattice.axes(plane.dx)
+        _add_by_mu(plane.dd, plane.rr, axes, self._sight.axis, lattice.finder, bins, self._wedges, *moments)
 
     def finish(self, comm: Intracomm, earlier: Sums) -> Sums:
         """The wedges and rings, the rings' share of w_p, and the monopole's shells with their moments of μ."""
-        wedges, layers, powers, xi_powers = (
-            np.moveaxis(parallel.total(comm, sums), -1, 0)
-            for sums in (self._wedges, self._layers, self._powers, self._xi_powers)
-        )
+        shells = {}
+        for name, lattice, moments in zip(SHELL_NAMES, self._lattices, self._moments, strict=False):
+            used = np.searchsorted(lattice.r, earlier[name].r)
+            powers, xi_powers = (parallel.total(comm, sums)[used].T for sums in moments)
+            shells[name] = replace(earlier[name], mu_powers=powers, xi_mu_powers=xi_powers)
+        wedges, layers = (np.moveaxis(parallel.total(comm, sums), -1, 0) for sums in (self._wedges, self._layers))
         layers, pi_edges = layers.swapaxes(1, 2), self._sight.pi_edges
         pi = self._side * np.arange(layers.shape[2])
-        used = np.searchsorted(self._lattice.r, earlier["shells"].r)
-        return {
-            "shells": replace(earlier["shells"], mu_powers=powers[:, used], xi_mu_powers=xi_powers[:, used]),
+        return shells | {
             "wedges": LagSums(*wedges),
             "rings": LagSums(*bin_sums(pi, layers, pi_edges)),
             "projected": LagSums(*layers @ _shares_of_layers(pi, self._side, pi_edges)),

@@ -27,7 +27,8 @@ class Reach:
     @classmethod
     def of(cls, estimation: Estimation) -> "Reach":
         nyquist = np.pi / max(estimation.cell)
-        return cls(2 * np.pi / max(estimation.facts["box"]), nyquist, nyquist / 2)
+        reach = scales.grid_reach(estimation.samples.central[0].get("inner"))
+        return cls(2 * np.pi / max(estimation.facts["box"]), nyquist, nyquist * reach)
 
 
 def asked_edges(k_edges: tuple[float, ...] | None, angular: bool) -> np.ndarray:

@@ -96,7 +96,10 @@ def _overlaps(phase: np.ndarray, fields: Fields, sample: Sample) -> np.ndarray:
     """The transforms of a point's overlap with itself along one axis: at whole lags, and at the second grid's."""
     shares = np.array(fields.scheme.self_pairs)
     whole = 2 * shares @ np.cos(np.outer(np.arange(len(shares)), phase)) - shares[0]
-    return np.array([whole, whole])
+    if not sample.layout.mesh.interlaced:
+        return np.array([whole, whole])
+    shares = np.array(fields.scheme.half_self_pairs)
+    return np.array([whole, 2 * shares @ np.cos(np.outer(np.arange(len(shares)) + 0.5, phase))])
 
 
 @kernel

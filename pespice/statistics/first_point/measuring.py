@@ -51,9 +51,9 @@ def of_fluctuation(sample: Sample, fields: Fields, top: int, average: str) -> Me
 
 def _passes(sample: Sample, fields: Fields, top: int, average: str) -> MomentPasses:
     workspace, layout = sample.workspace, harmonic_layout(sample.layout)
-    slabs = workspace.transform(sample.layout).slabs
+    slabs, count = workspace.transform(sample.layout).slabs, sample.layout.fields
     return MomentPasses(
-        HarmonicTransform(layout, slabs[:1], slabs[-1:], workspace.comm),
+        HarmonicTransform(layout, slabs[::count], slabs[count - 1 :: count], workspace.comm),
         fields.dd_scale,
         fields.self_pairs,
         Blocks.of(sample.tracers[0].coarse_weight(), layout.mesh),

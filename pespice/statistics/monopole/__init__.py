@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from pespice.errors import PespiceError
+from pespice.geometry.inner_lags import InnerLags
 from pespice.geometry.sums import Modes, Shells
 from pespice.statistics.base import Cost, Estimation, Setup, Statistic
 from pespice.statistics.monopole.estimates import Correlation, Spectrum, pk_columns, xi_columns
@@ -25,7 +27,7 @@ __all__ = ["Correlation", "Monopole", "Spectrum"]
 
 @dataclass(frozen=True)
 class Monopole(Statistic):
-    SUMS: ClassVar = {"shells": Shells, "modes": Modes}
+    SUMS: ClassVar = {"shells": Shells, "half_shells": Shells, "inner": InnerLags, "modes": Modes}
     TABLES: ClassVar = {"xi": xi_columns, "pk": pk_columns}
 
     own_mean: bool
@@ -33,21 +35,22 @@ class Monopole(Statistic):
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self:
-        return cls(own_mean=options.mean_density is None)
+        return cls(own_mean=options.mean_density is None and options.values is None)
 
     @staticmethod
     def first_edge(options: Options, cell: float) -> float | None:
         return None if options.pairs_below else 2 * cell
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
+        from pespice.lags.inner import kept_shape
         from pespice.lags.shells import shell_count
 
-        return Cost(sum_bytes=8 * 5 * shell_count(layout))
+        return Cost(sum_bytes=8 * (5 * layout.grids * shell_count(layout) + 2 * math.prod(kept_shape(layout))))
 
     def reducer(self, sample: Sample, fields: Fields) -> Reducer:
         from pespice.statistics.monopole.reducer import ShellReducer
 
-        return ShellReducer(sample.lattice, sample.footprint.rr.modes if self.own_mean else None)
+        return ShellReducer(sample, fields, sample.footprint.rr.modes if self.own_mean else None)
 
     @staticmethod
     def estimate(estimation: Estimation) -> None:
@@ -65,8 +68,10 @@ class Monopole(Statistic):
         estimation.groups["xi"] = correlation(samples, estimation.edges, estimation.options.average, estimation.cell)
         estimation.groups["pk"] = spectrum = inversion.spectrum()
         estimation.settings |= {"taper_rmax": inversion.rmax, "k_range": inversion.supported_range}
-        if spectrum.k.size and doubts.enough_pairs(samples.central[0]["shells"], inversion.taper, len(estimation.cell)):
-            doubts.check_poisson(spectrum, estimation.facts, estimation.options.angular)
+        options, shells = estimation.options, samples.central[0]["shells"]
+        trusted = spectrum.k.size and doubts.enough_pairs(shells, inversion.taper, len(estimation.cell))
+        if trusted and options.cross is None and options.values is None:
+            doubts.check_poisson(spectrum, estimation.facts, options.angular)
 
     @staticmethod
     def panels() -> Sequence[Panel]:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from pespice.errors import PespiceError, warn
+from pespice.geometry.inner_lags import InnerLags
 from pespice.options.binning import default_bands
+from pespice.power.smoothing import RELEASED_REACH, supported_reach
 from pespice.statistics.monopole.estimates import Spectrum
 
 DEGREE = np.pi / 180
@@ -18,6 +20,13 @@ MAX_WAVES = 30000
 
 Edges = tuple[float, ...] | None
 """The value of --k-edges."""
+
+
+def grid_reach(inner: InnerLags | None) -> float:
+    """The share of the Nyquist wavenumber that a measurement supports. One of format 1 has no `inner` lags."""
+    if inner is None:
+        return RELEASED_REACH
+    return supported_reach(int(min(inner.first_order, inner.second_order)), len(inner.rr) == 2)
 
 
 def band_edges(asked: Edges, angular: bool, rmax: float, supported: float, default: float, limit: str) -> np.ndarray:
