@@ -77,3 +77,11 @@ def test_what_is_no_layer_of_a_stack(tmp_path):
         open_grid(f"{path}:/3:0")
     with pytest.raises(PespiceError, match=r"stack of 2 grids; name one, as .*:/grids:0"):
         open_grid(f"{path}:/grids")
+
+
+def test_the_unit_of_a_table_of_treecorr(tmp_path):
+    path = write_hdf5(tmp_path / "nn.h5", {"meanr": POINTS[:, 0], "xi": POINTS[:, 1]})
+    with h5py.File(path, "r+") as file:
+        file.attrs.update(sep_units="arcmin", coords="spherical", metric="Euclidean")
+    metadata = open_table(path).metadata
+    assert (metadata.units["meanr"], metadata.dim) == ("arcmin", 2)

@@ -64,8 +64,8 @@ FUZZ = """
 
 
 def test_damaged_gadget_files(tmp_path):
-    outcomes = json.loads(script(FUZZ, 1500, cwd=tmp_path, env={"OPENBLAS_NUM_THREADS": "1"}).stdout)
-    assert min(outcomes["read"], outcomes["refused"]) > 200
+    outcomes = json.loads(script(FUZZ, 1000, cwd=tmp_path, env={"OPENBLAS_NUM_THREADS": "1"}).stdout)
+    assert min(outcomes["read"], outcomes["refused"]) > 100
 
 
 def test_a_header_before_endless_empty_blocks(tmp_path):

@@ -10,6 +10,7 @@ from pespice.errors import warn
 from pespice.read.arrays import ArrayTable, array_fields, named_fields
 from pespice.read.binary.records import LARGEST_READ
 from pespice.read.columns import DEC, POSITION_VECTORS, POSITIONS, RA, plain
+from pespice.read.curves.treecorr import with_treecorr
 from pespice.read.hdf5.attributes import column_units, dataset_unit, mock_metadata, record_units
 from pespice.read.hdf5.resolve import describe
 from pespice.read.hdf5.stored import MOST_UNWRITTEN_VALUES, Stored, read_rows, require_written
@@ -53,6 +54,8 @@ class GroupTable(ArrayTable):
         units = {leaf(place): dataset_unit(file[place]) for place in places}
         notes = (BARE_GROUP_VELOCITY,) if "GroupVel" in datasets else ()
         self.metadata = replace(mock_metadata(file), units=column_units(fields, units), notes=notes)
+        if "meanr" in datasets:
+            self.metadata = with_treecorr(self.metadata, file[places[0]].parent.attrs)
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         return read_columns([self._datasets[key] for key in keys], rows, size)
