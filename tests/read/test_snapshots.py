@@ -324,3 +324,8 @@ def test_a_group_of_particles_is_read_from_every_piece(files, tmp_path):
         sources = [f"{path}:/PartType2" for path in paths]
         np.testing.assert_array_equal(read_all(sources, columns), PARTICLES[2]["pos"])
         assert open_table(sources).metadata.box == (100, 100, 100)
+
+
+def test_real_swift_output(data):
+    table = open_table(data / "swift/glassCube_16.hdf5")
+    assert (table.length, table.metadata.box, table.metadata.length_unit) == (4096, (1, 1, 1), "cm")

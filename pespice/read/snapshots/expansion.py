@@ -27,7 +27,8 @@ class LengthUnit:
 
     def __str__(self) -> str:
         # Parameter files give the parsec to anything from three digits up.
-        names = (name for name, mpc in MPC_PER_UNIT.items() if math.isclose(mpc, self.mpc, rel_tol=2e-3))
+        known = MPC_PER_UNIT | {"cm": 1 / CM_PER_MPC, "km": CM_PER_KM / CM_PER_MPC}
+        names = (name for name, mpc in known.items() if math.isclose(mpc, self.mpc, rel_tol=2e-3))
         return next(names, f"{self.mpc:.6g} Mpc") + ("/h" if self.per_h else "")
 
 
