@@ -65,7 +65,7 @@ class Chooser:
     ) -> None:
         self._values = fluctuation.values, fluctuation.cross_values or fluctuation.values
         self._first, self._survey, self._cross, self._geometry = first, survey, cross, geometry
-        self._given: dict[int, tuple[Given, Table]] = {}
+        self._given: dict[tuple[int, Table], Given] = {}
 
     def data(self, table: Table, *, second: bool) -> Choice:
         first, cross = self._first, self._cross
@@ -73,9 +73,9 @@ class Chooser:
         if second and cross.cross_weight:
             weights = self._weights(table, cross.cross_weight, "--cross-weight")
         else:
-            inherited = [item for item in first.weight or () if self._fits(item, table)]
+            inherited = [item for item in first.weight or () if not second or self._fits(item, table)]
             weights = self._weights(table, tuple(inherited) or None, "--weight")
-        if not self._fits(self._survey.nz, table):
+        if second and not self._fits(self._survey.nz, table):
             raise PespiceError("--nz is an array, which cannot serve --cross too; give both tables a column of n")
         values, flag = self._values[second], "--cross-values" if second else "--values"
         return replace(
@@ -95,7 +95,7 @@ class Chooser:
                 f"{data.table.name} has positions {', '.join(data.positions)}, but {table.name} has "
                 f"{', '.join(choice.positions)}; choose like columns with --columns and --random-columns"
             )
-        if not all(self._fits(item, table) for item in (*(survey.random_weight or ()), survey.random_nz)):
+        if second and not all(self._fits(item, table) for item in (*(survey.random_weight or ()), survey.random_nz)):
             raise PespiceError("an array for the randoms cannot serve --cross-randoms too; give both tables a column")
         asked = (cross.cross_weight if second else None) or first.weight
         if survey.random_weight or asked is None or _is_none(asked):
@@ -173,21 +173,21 @@ class Chooser:
     def _value(self, table: Table, asked: Any, flag: str) -> Value:
         if isinstance(asked, str):
             return parse_value(table, asked, flag)
-        if id(asked) not in self._given or self._given[id(asked)][1] is not table:
+        if (key := (id(asked), table)) not in self._given:
             values = as_array(asked, flag)
             if values.ndim != 1 or values.dtype.kind not in "fiub":
                 raise PespiceError(
                     f"{flag} is an array of {values.dtype} with the shape {values.shape}; give one number for each row"
                 )
             name = f"{flag[2:].replace('-', '_')} array"
-            name += "'" * sum(given.name.startswith(name) for given, _ in self._given.values())
+            name += "'" * sum(given.name.startswith(name) for given in self._given.values())
             values = np.ma.filled(values.astype(np.float64, copy=False), np.nan)
-            self._given[id(asked)] = Given(name, values, unit_name(asked)), table
-        return self._given[id(asked)][0]
+            self._given[key] = Given(name, values, unit_name(asked))
+        return self._given[key]
 
     def _fits(self, asked: Any, table: Table) -> bool:
-        """An array belongs to the table for which it was first given."""
-        return id(asked) not in self._given or self._given[id(asked)][1] is table
+        """Whether the second tracer can take over an option: an array belongs to the table it was given for."""
+        return asked is None or isinstance(asked, str) or (id(asked), table) in self._given
 
 
 def _is_none(asked: tuple[Any, ...]) -> bool:

@@ -22,6 +22,7 @@ from pespice.plan.run_unit import choose_unit
 from pespice.plan.sources import Opened, open_sources
 from pespice.plan.units import RunUnit
 from pespice.read import Grid, Table
+from pespice.read.joined import members
 from pespice.read.positions import Radial
 from pespice.read.units import DEGREES
 from pespice.read.views import View
@@ -173,8 +174,9 @@ def _check_footprint(choices: list[Choice], sources: Opened, *, valued: bool) ->
         raise PespiceError(
             f"--sky-mask needs RA and Dec, but {name} has {', '.join(data.positions)}; name them with --columns"
         )
-    if data.table is sources.randoms and data.where == choices[1].where:
-        raise PespiceError(f"{name} is given as its own randoms; give a random catalogue")
+    for randoms in (choice for choice in choices[1:] if choice.where == data.where):
+        for table in (table for table in members(data.table) if table in members(randoms.table)):
+            raise PespiceError(f"{table.name} is given as its own randoms; give a random catalogue")
 
 
 def _check_grids(inputs: list[Input], geometry: Geometry) -> None:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 POWERS = {
-    **dict.fromkeys(("box", "origin", "cell", "rmin", "rmax", "edges", "pairs_below", "vector", "pi_max"), 1),
+    **dict.fromkeys(("box", "origin", "cell", "rmin", "rmax", "edges", "pairs_below", "vector", "pi_edges"), 1),
     "k_edges": -1,
     "fkp": 3,
     "j3": 3,

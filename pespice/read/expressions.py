@@ -36,6 +36,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "tan": np.tan, "radians": np.radians, "floor": np.floor, "hypot": np.hypot, "min": np.minimum, "max": np.maximum,
     "isfinite": np.isfinite, "isnan": np.isnan,
 }  # fmt: skip
+SIGNS = {"&&": " and ", "||": " or ", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*"}
 ALLOWED = f"columns, numbers, + - * / % **, comparisons, and, or, not, and {', '.join(FUNCTIONS)}, where"
 
 Term = str | float | tuple
@@ -89,7 +90,7 @@ def factors_of(text: str) -> list[str]:
         if depth == 0 and match[0] == "*":
             factors.append(text[start : match.start()].strip())
             start = match.end()
-        elif depth == 0 and re.fullmatch(r"[-+%<>=!&|~]+|and|or|not", match[0].lower()):
+        elif depth == 0 and re.fullmatch(r"[-−+%<>≤≥≠=!&|~]+|and|or|not", match[0].lower()):
             return [text]
     return [text] if "//" in text else [*factors, text[start:].strip()]
 
@@ -103,7 +104,7 @@ class _Parser:
     def expression(self, *, condition: bool) -> Expression:
         if len(self._text) > LONGEST:
             raise self._error(f"it is longer than the limit of {LONGEST} characters", "shorten it")
-        source = re.sub(r"`([^`]+)`|\$(\d+)|\b(?:AND|OR|NOT)\b|&&|\|\||\s", self._respell, self._text).strip()
+        source = re.sub(r"`([^`]+)`|\$(\d+)|\b(?:AND|OR|NOT)\b|&&|\|\||[≤≥≠−×\s]", self._respell, self._text).strip()
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(source, mode="eval").body
@@ -119,7 +120,7 @@ class _Parser:
         if name := match[1] or match[2]:
             self._quoted[key := f"_quoted_{len(self._quoted)}"] = name
             return f" {key} "
-        return {"&&": " and ", "||": " or "}.get(match[0], match[0].lower().strip() or " ")
+        return SIGNS.get(match[0], match[0].lower().strip() or " ")
 
     def _number(self, node: ast.expr, depth: int) -> Term:
         return (_as_number, self._term(node, depth))

@@ -38,6 +38,15 @@ def test_arrays_belong_to_their_own_tables():
     assert first.randoms.weights == second.data.weights == ("mass",)
     (item,) = opened(BOX, randoms=randoms, random_weight=n, fkp=1, nz=COUNTS, random_nz=n)
     assert (item.data.density, item.randoms.weights) == ("nz array", (item.randoms.density,))
+    (item,) = opened(BOX, randoms=in_box(600, 3), weight=COUNTS, random_weight=COUNTS)
+    np.testing.assert_array_equal(points(item.data)[:, 3], points(item.randoms)[:, 3])
+
+
+def test_a_pattern_for_the_randoms_that_matches_the_data_is_refused(tmp_path):
+    for name in "data", "random":
+        np.save(tmp_path / name, XYZ)
+    with pytest.raises(PespiceError, match=r"data\.npy is given as its own randoms"):
+        opened(tmp_path / "data.npy", randoms=tmp_path / "*.npy")
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def test_a_name_wins_over_an_expression():
     ("text", "expected"),
     [
         ("0.43 < Z < 0.7", z == 0.5),
+        ("−0.5 ≤ 2 × b", b >= -0.25),
         ("Z == 0.43", z == z[0]),
         ("a > 1 and not b < -0.5 or Z >= 0.7", (a > 1) & (b >= -0.5) | (z == z[50])),
         ("a > 1 AND b > 0 || a < 0.2", (a > 1) & (b > 0) | (a < 0.2)),
