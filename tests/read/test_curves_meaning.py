@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,6 +186,19 @@ def test_angles_become_degrees(tmp_path, header, per_degree, angular):
     found = read_xi(tmp_path / "w.txt", asked=Space(angular=angular))
     assert found.space == SKY
     np.testing.assert_allclose(found.values.r, R, rtol=1e-12)
+
+
+def test_treecorr_s_binary_files_tell_their_unit(tmp_path):
+    settings = {"sep_units": "arcmin", "coords": "spherical", "metric": "Euclidean"}
+    with warnings.catch_warnings(action="ignore"):
+        Table({"meanr": 60 * R, "xi": XI}, meta=settings).write(tmp_path / "w.fits")
+    with h5py.File(tmp_path / "w.h5", "w") as file:
+        file["meanr"], file["xi"] = 60 * R, XI
+        file.attrs.update(settings)
+    for name in "w.fits", "w.h5":
+        found = read_xi(tmp_path / name)
+        assert found.space == SKY
+        np.testing.assert_allclose(found.values.r, R)
 
 
 def test_lengths_keep_their_unit_or_are_converted(saved):

@@ -18,6 +18,7 @@ from pespice.read.text.declared import space_of
 from pespice.read.text.dialect import COMMENT, decode, sexagesimal
 from pespice.read.text.halo_finders import halo_metadata
 from pespice.read.text.layout import Layout, find_layout
+from pespice.read.text.sample import SAMPLE_BYTES
 from pespice.read.text.units import SEXAGESIMAL
 
 SMALL_BLOCK = 1 << 14
@@ -31,8 +32,9 @@ class TextTable(Table):
         self.name, self.files = file.path, (file.path,)
         with reading(self.name, "text"):
             self._layout = find_layout(Text(file, text_encoding(file.head(HEAD_BYTES)) or "utf-8"))
-        self.columns = tuple(self._layout.columns)
-        self._warned_of_marks = False
+            self.columns = tuple(self._layout.columns)
+            # What is seen here is said by one rank. Further down, each rank can speak only of its own share.
+            self._warned_of_marks = self._layout.labelled and self._first_block().warn_of_marked_row(self.columns)
         self.metadata = self._metadata()
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
@@ -45,6 +47,10 @@ class TextTable(Table):
                 values = block.parse(names)
                 for first in range(0, len(values[0]), rows):
                     yield Chunk([column[first : first + rows] for column in values], partial(block.where, first))
+
+    def _first_block(self) -> "Block":
+        layout = self._layout
+        return Block(layout, layout.start, layout.text.head(layout.start + SAMPLE_BYTES)[layout.start :])
 
     def _metadata(self) -> Metadata:
         layout = self._layout
@@ -104,7 +110,8 @@ class Block:
             if layout.dialect.row(text := decode(match[1])):
                 continue
             cells = layout.dialect.split(text)
-            if len(cells) == layout.width and layout.dialect.count_numbers([cells[layout.columns[n]] for n in names]):
+            used = [cells[layout.columns[name]] for name in names] if len(cells) == layout.width else []
+            if layout.dialect.count_numbers(used) >= min(2, len(names)):
                 line = self.content.count(layout.text.newline, 0, match.start())
                 warn(
                     f"{self._place(line)}: {cells[0][:60]!r} starts like a comment, so this row and any like it are "
