@@ -45,10 +45,10 @@ def test_orders_that_are_not_there_are_refused(survey):
 def test_integral_constraint_is_the_mean_of_xi_over_all_pairs(los):
     """For a Gaussian ξ that is stretched along the line of sight, whose multipoles are known in both spaces."""
     rng, across, along = np.random.default_rng(7), 9.0, 16.0
-    randoms = rng.uniform([-60, -60, 300], [60, 60, 340], (30000, 3))
-    result = pespice.measure(randoms[:5000] + 0.01, randoms=randoms, los=los, cell=6, rmax=36, k_edges=[0.09, 0.13])
+    randoms = rng.uniform([-60, -60, 300], [60, 60, 340], (60000, 3))
+    result = pespice.measure(randoms[:5000] + 0.01, randoms=randoms, los=los, cell=3, rmax=36, k_edges=[0.09, 0.13])
     sight = randoms / np.linalg.norm(randoms, axis=1)[:, None] if los == "firstpoint" else np.eye(3)["xyz".index(los)]
-    steps = rng.normal(size=(10, *randoms.shape))
+    steps = rng.normal(size=(5, *randoms.shape))
     partners = randoms + across * steps + (along - across) * sight * (steps * sight).sum(axis=2, keepdims=True)
     variance = (abs(partners - [0, 0, 320]) < [60, 60, 20]).all(axis=2).mean() / (120 * 120 * 40)
 

@@ -66,7 +66,7 @@ class FirstPoint(Statistic):
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         from pespice.statistics.first_point.size import cost_of
 
-        return cost_of(layout, self.top, 2 - self.saved_rr / setup.sampling.count, 1)
+        return cost_of(layout, self.top, 2 - self.saved_rr / setup.sampling.count)
 
     def footprint_settings(self) -> dict[str, Any]:
         return {"top": self.top, "average": self.average, "origin": self.origin}

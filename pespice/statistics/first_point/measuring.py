@@ -46,7 +46,8 @@ def of_fluctuation(sample: Sample, fields: Fields, top: int, average: str) -> Me
     footprint, scale = sample.footprint.sums["first_point_rr"], fields.rr_scale
     moments = _passes(sample, fields, top, average).of_fluctuation(footprint)
     scaled = Moments(scale * footprint.moments.plain, scale * footprint.moments.sharp)
-    return Measured(FirstPointSums(moments, replace(footprint, moments=scaled, lag_weights=None)))
+    level = fields.each[0].mean * fields.each[-1].mean
+    return Measured(FirstPointSums(moments, replace(footprint, moments=scaled, lag_weights=None), level))
 
 
 def _passes(sample: Sample, fields: Fields, top: int, average: str) -> MomentPasses:

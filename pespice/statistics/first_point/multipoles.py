@@ -16,7 +16,7 @@ from pespice.geometry.sums import Modes, Sums
 from pespice.power.bands import Bands, band_centres
 from pespice.samples.scatter import Samples
 from pespice.statistics.anisotropy.bins import LineOfSight, line_of_sight
-from pespice.statistics.anisotropy.constraint import add_constraint
+from pespice.statistics.anisotropy.constraint import by_order
 from pespice.statistics.anisotropy.estimates import Correlation2D, CorrelationMultipoles, Projected, SpectrumMultipoles
 from pespice.statistics.base import Estimation
 from pespice.statistics.first_point.sums import FirstPointSums
@@ -41,7 +41,6 @@ def estimate(estimation: Estimation) -> None:
     estimation.groups["xi_ell"] = _correlation(samples, estimation.edges, sight.ells)
     bands = estimation.shared(Inversion).grid_bands()
     estimation.groups["pk_ell"] = _spectrum(estimation, bands, sight.ells) if bands else None
-    add_constraint(estimation, {ell: Modes(whole.footprint.k, row) for ell, row in enumerate(whole.footprint.modes)})
 
 
 def unmeasured_planes(edges: np.ndarray, sight: LineOfSight) -> dict[str, Any]:
@@ -84,26 +83,37 @@ def _correlation(samples: Samples, edges: np.ndarray, ells: tuple[int, ...]) -> 
 def _spectrum(estimation: Estimation, bands: Bands, ells: tuple[int, ...]) -> SpectrumMultipoles:
     """Bands beyond the grid's, which only pair counts reach, are NaN."""
     pk, cell = estimation.groups["pk"], estimation.cell
-    needed = {order for ell in ells for order in range(ell - ell % 2, ell + ell % 2 + 1)}
-    orders = {ell: replace(bands, ell=ell) for ell in needed}
+    top = len(estimation.samples.central[0]["first_point"].moments.sharp) - 1
+    orders = [replace(bands, ell=ell) for ell in range(min(top, ells[-1] + 1) + 1)]
     missing = (0, len(pk.k) + 1 - len(bands.edges))
-    # The variance of a point's distance from the centres of the cells that it is assigned to, along one axis.
     spread = SCHEMES[estimation.facts["assignment"]].order * np.mean(np.square(cell)) / 12
 
     def power(sums: Sums) -> np.ndarray:
         moments = sums["first_point"]
         r, weights = _lattice_points(moments, cell, min(estimation.facts["box"]))
-        poles = {ell: (-1) ** ell * order.of_points(r, weights[ell]) for ell, order in orders.items()}
-        # The line of sight goes to those cells, and not to the point. That leaks the even orders into the odd ones.
-        leak = spread * band_centres(bands.edges, 3) / moments.footprint.distance
-        for ell in (ell for ell in ells if ell % 2):
-            poles[ell] -= leak * ell * (ell + 1) * (poles[ell - 1] / (2 * ell - 1) - poles[ell + 1] / (2 * ell + 3))
-        return np.pad([poles[ell] for ell in ells], ((0, 0), missing), constant_values=np.nan)
+        poles = np.array([(-1) ** order.ell * order.of_points(r, weights[order.ell]) for order in orders])
+        poles = _about_points(poles, spread * band_centres(bands.edges, 3) / moments.footprint.distance)
+        return np.pad(poles[list(ells)], ((0, 0), missing), constant_values=np.nan)
 
     values, scatter = estimation.samples.with_scatter(power)
-    windows = [orders[ell].window(pk.window_k)[0] for ell in ells]
+    windows, constants = zip(*(orders[ell].window(pk.window_k) for ell in ells), strict=True)
+    central = estimation.samples.central[0]
+    footprint = central["first_point"].footprint
+    modes = dict(enumerate(Modes(footprint.k, row) for row in footprint.modes)) if "modes" in central else {}
+    constraint = by_order(np.pad(constants[0], missing), modes, ells, pk.window_k)
     window = np.pad(windows, ((0, 0), missing, (0, 0)), constant_values=np.nan)
-    return SpectrumMultipoles(np.array(ells), values, window, **scatter)
+    return SpectrumMultipoles(np.array(ells), values, window, constraint, **scatter)
+
+
+def _about_points(poles: np.ndarray, leak: np.ndarray) -> np.ndarray:
+    """P_ℓ about the line of sight to the first point, from `poles` about that to the cells which it is assigned to.
+
+    If those lie about it with a variance σ² along each axis, at a distance d, then to first order in `leak` = k σ² / d
+    each P_ℓ has gained i leak ℓ (ℓ + 1) [P_(ℓ−1) / (2ℓ − 1) − P_(ℓ+1) / (2ℓ + 3)].
+    """
+    ell = np.arange(len(poles))[:, None]
+    means = np.pad(poles / (2 * ell + 1), ((1, 1), (0, 0)))
+    return poles + (-1) ** ell * leak * ell * (ell + 1) * (means[:-2] - means[2:])
 
 
 def _lattice_points(sums: FirstPointSums, cell: tuple[float, ...], side: float) -> tuple[np.ndarray, np.ndarray]:
@@ -129,5 +139,6 @@ def _lattice_points(sums: FirstPointSums, cell: tuple[float, ...], side: float) 
     known = rr[0] > 0
     if not known.any():
         return r, np.full(pairs.shape, np.nan)
+    pairs = pairs - sums.level * rr[: len(pairs)]  # A constant would ring under the taper.
     terms = lattice_terms(pairs[:, known], rr[:, known], lattice[:, known])
     return r, np.array([np.interp(r, r[known], row) for row in terms]) * np.diff(within, prepend=0)

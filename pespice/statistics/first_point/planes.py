@@ -68,7 +68,7 @@ class ProductSpace(Unfolded):
     def multiply(
         self, grids: Sequence[np.ndarray], kz: int, mode: int, kept: np.ndarray, product: Product, out: np.ndarray
     ) -> np.ndarray:
-        """Correlate a plane with `kept`, into out[Δx, plain or sharp, Δy]. Returns its low modes as [k_y, k_x]."""
+        """Correlate a plane with `kept`, into out[Δx, plain or sharp, Δy]. Returns the sharp low modes."""
         real, plan = self.layout.real, self._back_x
         x, y, z = product.self_pairs
         x, y = x.astype(real), (y * z[:, mode, None] * self._scale).astype(real)
@@ -78,7 +78,7 @@ class ProductSpace(Unfolded):
             _pack(rows.view(real), kept.view(real), start, product.odd, (x, y), sharpen, plan.source.view(real))
             if mode < LOW_MODES:
                 first, last = np.searchsorted(self._low_y, [start, start + len(rows)])
-                low[first:last] = plan.source.real[self._low_y[first:last, None] - start, self._low_x]
+                low[first:last] = plan.source.imag[self._low_y[first:last, None] - start, self._low_x]
             plan.run()
             _keep_lags(plan.target, len(self._dx) // 2, self._along_x[start : start + len(rows)])
         plan = self._back_y

@@ -20,8 +20,8 @@ def lag_slots(layout: Layout) -> tuple[int, ...]:
     return -(-len(layout.lags[0]) // planes), planes, layout.modes_per_rank, 2 * len(layout.lags[1])
 
 
-def cost_of(shared: Layout, top: int, fields: float, grids: int) -> Cost:
-    """For the orders up to `top` of as many `fields` per sample, each on one grid or on two interlaced `grids`."""
+def cost_of(shared: Layout, top: int, fields: float) -> Cost:
+    """For the orders up to `top` of as many `fields` per sample. Interlaced grids share their way back."""
     layout = harmonic_layout(shared)
     spectrum = layout.modes_per_rank * layout.padded[0] * layout.padded[1]
     rr = math.prod(map(len, layout.lags)) / layout.ranks
@@ -29,7 +29,7 @@ def cost_of(shared: Layout, top: int, fields: float, grids: int) -> Cost:
     transforms = fields * ((top + 1) ** 2 + 0.5)
     return Cost(
         sum_bytes=8 * (8 * top + 6) * shell_count(layout),
-        memory={"harmonics": grids * (layout.slab_bytes + work_bytes(layout)) + kept},
-        core_seconds=transforms * (grids + 1) / 2 * transform_seconds(layout),
-        exchanged=transforms * grids * transform_traffic(layout),
+        memory={"harmonics": layout.grids * layout.slab_bytes + work_bytes(layout) + kept},
+        core_seconds=transforms * (1 + 1 / layout.grids) / 2 * transform_seconds(layout),
+        exchanged=transforms * transform_traffic(layout),
     )

@@ -40,3 +40,5 @@ class FirstPointSums:
 
     moments: Moments
     footprint: FootprintMoments
+    level: float
+    """What ξ tends to far apart. It is not zero for values on points, whose mean stays in F."""

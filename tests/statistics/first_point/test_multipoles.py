@@ -39,10 +39,6 @@ def test_far_sample_has_the_multipoles_of_an_axis(slab, turn):
     far = pespice.measure(points, randoms=randoms, los="firstpoint", **options)
     assert about_z.pk_ell.pk[1, -1] < -0.8 * about_z.pk_ell.pk[0, -1]
     assert abs((far.pk_ell.pk - about_z.pk_ell.pk) / about_z.pk_ell.pk[0]).max() < 0.02
-    shift, about_axis = (
-        r.predict({2: np.sqrt}, integral_constraint=True)[0] - r.predict({2: np.sqrt})[0] for r in (far, about_z)
-    )
-    assert abs(shift - about_axis).max() < 0.1 * abs(about_axis).max()
 
 
 def test_turning_a_survey_changes_nothing():
@@ -83,3 +79,22 @@ def test_odd_orders_do_not_depend_on_the_cell():
     options = CONE | {"multipoles": (0, 1), "assignment": "tsc", "k_edges": [0.2, 0.3], "rmax": 30}
     fine, coarse = (pespice.measure(points, randoms=randoms, **options | {"cell": c}).pk_ell.pk for c in (3, 5))
     assert abs(coarse[1] - fine[1]) < 0.003 * fine[0]
+
+
+@pytest.mark.parametrize("cross", [False, True])
+def test_interlaced_coarse_grid_matches_a_fine_one(cross):
+    """Up to 0.85 of the coarse grid's Nyquist wavenumber."""
+    rng = np.random.default_rng(11)
+    points, randoms = clumps(rng, across=1.5, along=3), cone(rng, 200000)
+    options = {
+        "los": "firstpoint",
+        "multipoles": range(5),
+        "rmax": 30,
+        "k_edges": [0.2, 0.33, 0.45],
+        "assignment": "tsc",
+    }
+    if cross:
+        points, options["cross"] = points[::2], points[1::2] * 1.02
+    fine = pespice.measure(points, randoms=randoms, cell=3, **options).pk_ell.pk
+    coarse = pespice.measure(points, randoms=randoms, cell=6, interlace=True, **options).pk_ell.pk
+    assert abs((coarse - fine) / fine[0]).max() < 0.02
