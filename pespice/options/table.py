@@ -91,8 +91,10 @@ def parse(given: Mapping[str, Any]) -> Options:
     return Options(**converted)
 
 
-def describe(source: Any) -> str:
-    """How a result records an input."""
+def describe(source: Any) -> Any:
+    """How a result records an input: a path, a list of paths, or IN_MEMORY."""
+    if v.is_path_list(source):
+        return [describe(path) for path in source]
     if not isinstance(source, str | os.PathLike):
         return IN_MEMORY
     return "none" if source == "none" else os.path.join(os.getcwd(), source)
@@ -102,7 +104,12 @@ def as_config(options: Options) -> dict[str, Any]:
     """The options that bear on the result, as plain values. How the run was carried out is left out."""
     config = {name: getattr(options, name) for name in TABLE if GROUP_OF[name] is not Execution}
     return {
-        name: describe(value) if name in SOURCES else list(value) if isinstance(value, tuple) else value
-        for name, value in config.items()
-        if value is not None
+        name: (describe if name in SOURCES else _plain)(value) for name, value in config.items() if value is not None
     }
+
+
+def _plain(value: Any) -> Any:
+    """IN_MEMORY stands for what no TOML file can hold, such as an array of weights."""
+    if isinstance(value, tuple):
+        return [*value] if all(isinstance(item, str | int | float) for item in value) else IN_MEMORY
+    return value if isinstance(value, str | int | float) else IN_MEMORY

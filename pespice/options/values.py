@@ -82,9 +82,17 @@ def path(value: Any) -> str:
     return os.path.expanduser(value)
 
 
-@accepts("PathLike | ArrayLike | Mapping[str, ArrayLike]")
+def is_path_list(value: Any) -> bool:
+    return (
+        isinstance(value, list | tuple) and bool(value) and all(isinstance(item, str | os.PathLike) for item in value)
+    )
+
+
+@accepts("PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike]")
 def source(value: Any) -> Any:
-    """A path, or data in memory, which the readers check."""
+    """A path, a list of paths, or data in memory, which the readers check."""
+    if is_path_list(value):
+        return [path(item) for item in value]
     if isinstance(value, numbers.Number):
         raise ValueError("a path or an array")
     return path(value) if isinstance(value, str | os.PathLike) else value

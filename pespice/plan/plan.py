@@ -76,6 +76,7 @@ class Plan:
     def facts_of_input(self, tracers: Sequence[Tracer], regions: Sequence[Region]) -> dict[str, Any]:
         """Collective. What reading the input showed, such as the number of objects."""
         facts: dict[str, Any] = dict(tracer_facts(tracers))
+        facts |= projection.redshift_facts(self.inputs, tracers, self.options, self.setup.comm)
         if regions:
             facts["regions"] = [[[cut.start, cut.stop] for cut in region] for region in regions]
         if dropped := facts.get("dropped_rows", 0) + facts.get("cross_dropped_rows", 0):
