@@ -50,34 +50,46 @@ def measure(
     subvolumes: int | None = None,
     jackknife: int | None = None,
     field: Literal["density", "values"] | None = None,
-    mask: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
-    weight_map: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    mask: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    weight_map: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     columns: str | Sequence[str] | None = None,
-    weight: str | Sequence[str] | None = None,
+    weight: str | Sequence[str] | ArrayLike | None = None,
+    where: str | None = None,
     types: int | Sequence[int] | None = None,
     drop_nonfinite: bool = False,
     raw_shape: int | Sequence[int] | None = None,
     raw_dtype: str | None = None,
-    randoms: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    randoms: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     random_columns: str | Sequence[str] | None = None,
-    random_weight: str | Sequence[str] | None = None,
+    random_weight: str | Sequence[str] | ArrayLike | None = None,
+    random_where: str | None = None,
+    sky_mask: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    random_factor: float | None = None,
+    random_seed: int | None = None,
     sky: bool = False,
+    radial: Literal["redshift", "cz", "distance"] | None = None,
     omega_m: float | None = None,
+    omega_k: float | None = None,
+    w0: float | None = None,
+    wa: float | None = None,
+    cosmology: str | astropy.cosmology.FLRW | None = None,
     fkp: float | None = None,
     j3: float | None = None,
-    nz: str | None = None,
+    nz: str | ArrayLike | None = None,
+    random_nz: str | ArrayLike | None = None,
     multipoles: Sequence[int] | None = None,
     los: Literal["x", "y", "z", "firstpoint"] | None = None,
     mu_bins: int | None = None,
     pi_edges: ArrayLike | None = None,
     redshift_space: bool = False,
     velocity_scale: float | None = None,
-    cross: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
-    cross_mask: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
-    cross_weight_map: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
-    cross_randoms: PathLike | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    cross: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    cross_mask: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    cross_weight_map: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
+    cross_randoms: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     cross_columns: str | Sequence[str] | None = None,
-    cross_weight: str | Sequence[str] | None = None,
+    cross_weight: str | Sequence[str] | ArrayLike | None = None,
+    cross_where: str | None = None,
     cross_types: int | Sequence[int] | None = None,
     save_rr: PathLike | None = None,
     rr: PathLike | None = None,
@@ -88,13 +100,15 @@ def measure(
 
     Collective over `comm`, by default MPI's world. Every rank gets the result, or the same PespiceError.
 
-    source:   a path, an array, a table, or (x, y, z). All ranks pass the same, and each reads a share.
+    source:   a path, a pattern or a list of paths, an array, a table, or (x, y, z).
+              All ranks pass the same, and each reads a share.
     output:   a file for the result. It is checked before the work, and replaced only with `overwrite`.
     progress: report the stages on rank 0's stderr.
     local:    catalogues in memory hold this rank's rows alone.
     exclude:  exclude(dx, dy[, dz]) takes arrays of lags in cells, and is True for those to leave out.
 
     The other keywords are the options of `pespice measure`. Wherever that takes a file, this takes an array too.
+    Weights may be arrays, and lengths astropy Quantities.
 
     Geometry:
         box: sides of the box (default: from a header, or from the randoms)
@@ -138,25 +152,36 @@ def measure(
         jackknife: errors from K regions of about equal weight
 
     Input:
-        field: the input is a grid, and holds this
+        field: the input (or cross) is a grid, and holds this
         mask: grid that is 0 in the cells to leave out, and 1 elsewhere
         weight_map: grid of weights
         columns: position columns, by name or number
-        weight: weight columns, which are multiplied (default: unequal masses); or none
+        weight: weight columns or expressions, which are multiplied (default: unequal masses); or none
+        where: use only the rows for which this holds: "0.43 < Z < 0.7"
         types: particle types of a snapshot (default: all)
         drop_nonfinite: leave out, and count, rows with NaN or infinity
         raw_shape: shape of a raw binary grid, last axis fastest
         raw_dtype: type of a raw binary grid, such as float32 or '>f8'
 
     Survey:
-        randoms: random catalogue of the footprint
+        randoms: random catalogue of the footprint; a quoted pattern takes many files
         random_columns: its positions (default: columns)
         random_weight: its weights (default: weight); or none
+        random_where: its rows (default: where); or none, for all
+        sky_mask: HEALPix map of completeness, from which randoms are drawn
+        random_factor: randoms to draw for each object (default: 50)
+        random_seed: seed of that draw (default: 0)
         sky: positions are RA and Dec in degrees, and redshift; lengths are in Mpc/h
-        omega_m: Ω_m of the flat cosmology for sky=True
+        radial: what the third column holds (default: by its unit or name, else redshift)
+        omega_m: Ω_m of the cosmology for sky=True
+        omega_k: its curvature Ω_k (default: 0)
+        w0: its dark energy, with w = w0 + wa (1 − a) (default: -1)
+        wa: see w0 (default: 0)
+        cosmology: one of astropy's, such as Planck18, in place of the four above
         fkp: also weight by 1 / (1 + n P0)
         j3: also weight by 1 / (1 + 4π n J3)
-        nz: column of n in both catalogues (default: from the randoms)
+        nz: column of n (default: estimated from the randoms)
+        random_nz: the randoms' column of n (default: nz)
 
     Anisotropy:
         multipoles: orders of ξ_ℓ and P_ℓ, up to 8; odd ones need los='firstpoint'
@@ -165,7 +190,7 @@ def measure(
         mu_bins: bins of |μ| for ξ(s, μ) (default: 10)
         pi_edges: edges of |π| for ξ(r_p, π) and w_p (default: up to 40 bins, to r_max)
         redshift_space: shift points along the line of sight by their velocities
-        velocity_scale: that shift per unit of velocity (default: from a snapshot's header)
+        velocity_scale: that shift per unit of the stored velocity (default: from a snapshot's header)
 
     Cross:
         cross: second catalogue or grid
@@ -174,6 +199,7 @@ def measure(
         cross_randoms: its randoms
         cross_columns: its positions (default: columns)
         cross_weight: its weights (default: weight); or none
+        cross_where: its rows (default: where); or none, for all
         cross_types: its particle types
 
     Run:
