@@ -11,9 +11,12 @@ from pespice.options import TABLE, Options, values
 KEYS = ("input", "output", *TABLE)
 
 
-def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
-    """The input, the output and the options, from the command line and its --config."""
-    typed = {name: getattr(given, name) for name in KEYS if getattr(given, name) is not None}
+def gather(given: argparse.Namespace) -> tuple[list[Any], str | None, Options]:
+    """The inputs, the output and the options, from the command line and its --config.
+
+    Each typed input is one of its own. A list in the file is one input: a catalogue in many files.
+    """
+    typed = {name: getattr(given, name) for name in KEYS[1:] if getattr(given, name) is not None}
     saved = read(given.config) if given.config else {}
     # A typed option also overrides the file's other way of saying the same thing.
     for one, other in option_table.rules("ALTERNATIVES"):
@@ -21,10 +24,11 @@ def gather(given: argparse.Namespace) -> tuple[str | None, str | None, Options]:
             if set(kept) & set(typed):
                 saved = {name: value for name, value in saved.items() if name not in dropped}
     merged = saved | typed
-    source, output = (
-        option_table.convert(name, merged.pop(name), values.path) if name in merged else None for name in KEYS[:2]
-    )
-    return source, output, option_table.parse(merged)
+    in_file = [merged.pop("input")] if "input" in merged else []
+    listed = [given.input] if isinstance(given.input, str) else given.input
+    sources = [option_table.convert("input", source, values.source) for source in listed or in_file]
+    output = option_table.convert("output", merged.pop("output"), values.path) if "output" in merged else None
+    return sources, output, option_table.parse(merged)
 
 
 def read(path: str) -> dict[str, Any]:

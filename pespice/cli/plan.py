@@ -2,44 +2,53 @@
 
 import argparse
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
 
-from pespice.cli import config, report, sbatch
+from pespice.cli import config, report, sbatch, suite
 from pespice.cli.failures import UsageError
+from pespice.cli.suite import Member
 from pespice.errors import PespiceError
 from pespice.options import convert, values
-from pespice.plan.inputs import open_inputs
+from pespice.plan.inputs import Input, open_inputs
 from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import duration, size_of
+from pespice.plan.stamp import input_files
 from pespice.runtime import launcher, parallel
 from pespice.runtime.limits import PROCESS_BYTES, node_limits, size
 from pespice.runtime.printable import printable
 
 
 def main(given: argparse.Namespace) -> None:
-    source, output, options = config.gather(given)
+    sources, output, options = config.gather(given)
     threads = options.threads or 1
     nodes, ranks = _cluster(given, threads)
     per_node = -(-ranks // nodes)
-    if source is None:
-        if given.sbatch or options.field or options.randoms is not None:
-            raise UsageError("--sbatch, --field and --randoms need the input too; name it")
-        dim = max(len(options.box or ()), len(options.grid or ()))
-        inputs = open_inputs(
-            np.zeros((1, 2 if dim == 2 or options.angular else 3)),
-            replace(options, columns=None, weight=None),
-            parallel.ALONE,
-        )
-    else:
-        inputs = open_inputs(source, options, parallel.ALONE)
-    plan = make_plan(inputs, options, parallel.ALONE, ranks=ranks, threads=threads)
+    if not sources and (given.sbatch or options.field or options.randoms is not None):
+        raise UsageError("--sbatch, --field and --randoms need the input too; name it")
+    output = output or ("results" if len(sources) > 1 else "result.h5")
+    is_suite = bool(sources) and suite.is_suite(sources, output)
+    members = suite.members_of(sources, output, options) if is_suite else [Member((*sources, None)[0], output, options)]
+    files = [input_files(_opened(member)) for member in members] if is_suite else []
+    # A suite is sized by its first input and by its largest: to size a survey means to read it.
+    largest = max(range(len(files)), key=lambda index: sum(map(os.path.getsize, files[index])), default=0)
+    plans = [
+        make_plan(_opened(members[index]), members[index].options, parallel.ALONE, ranks=ranks, threads=threads)
+        for index in {0, largest}
+    ]
+    plan, files = (
+        max(plans, key=lambda plan: sum(size_of(plan).memory.values())),
+        files or [input_files(plans[0].inputs)],
+    )
+    left = [m for m in members if not is_suite or given.overwrite or not suite.is_finished(m, parallel.ALONE)]
     need = size_of(plan)
     per_rank = PROCESS_BYTES + sum(need.memory.values())
-    seconds = need.seconds(nodes, threads)
+    seconds = len(left) * need.seconds(nodes, threads)
     facts = plan.facts()
     lines = {
+        **({"inputs": f"{len(members)}, of which {len(members) - len(left)} finished"} if is_suite else {}),
         "grid": " × ".join(map(str, facts["grid"])),
         "padded grid": " × ".join(map(str, facts["padded_grid"])),
         "longest lag": f"{max(plan.layout.reach)} cells",
@@ -66,15 +75,28 @@ def main(given: argparse.Namespace) -> None:
             )
     elif nodes == 1 and per_rank * per_node > (here := min(node_limits().values())):
         print(f"\nThat does not fit in the {size(here)} of this machine; --node-memory gives another node's.")
-    if given.sbatch and source:
-        output = output or "result.h5"
-        read = [path for item in inputs for grid in item.grids for path in grid.files]
-        read += [path for item in inputs for catalogue in item.catalogues for path in catalogue.table.files]
-        sbatch.check_job(options, [output], read, given.overwrite)
+    if given.sbatch:
+        read = list(dict.fromkeys(path for paths in files for path in paths))
+        if is_suite:
+            for folder in {os.path.dirname(member.output) for member in left}:
+                sbatch.check_folder(folder)
+        saving = replace(options, save_rr=None) if is_suite and suite.rr_is_saved(members, given.overwrite) else options
+        sbatch.check_job(saving, [] if is_suite else [output], read, given.overwrite)
         resources = sbatch.Resources(nodes, ranks, threads, seconds, per_rank * per_node, limit)
-        used, options = [*read, *filter(None, [given.config])], replace(options, threads=threads)
-        written = sbatch.write_script(given.sbatch, resources, source, output, options, given.overwrite, used)
+        used = [*read, *(member.output for member in members), *filter(None, [given.config])]
+        options = replace(options, threads=threads)
+        written = sbatch.write_script(given.sbatch, resources, sources, output, options, given.overwrite, used)
         print("\n" + printable(f"wrote {' and '.join(written)}, for a job that writes {output}"))
+
+
+def _opened(member: Member) -> list[Input]:
+    """Its inputs. A plain box can be sized without one, so a single point stands in."""
+    options = member.options
+    if member.source is not None:
+        return open_inputs(member.source, options, parallel.ALONE)
+    dim = max(len(options.box or ()), len(options.grid or ()))
+    point = np.zeros((1, 2 if dim == 2 or options.angular else 3))
+    return open_inputs(point, replace(options, columns=None, weight=None), parallel.ALONE)
 
 
 def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:

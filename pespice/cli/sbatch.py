@@ -51,10 +51,7 @@ def check_job(options: Options, outputs: Sequence[str], read: Sequence[str], ove
     if options.rr and not os.path.isfile(options.rr):
         raise PespiceError(f"there is no saved RR {options.rr}; make it first, with --save-rr")
     if options.checkpoint:
-        nearest = next(path for path in (Path(options.checkpoint), *Path(options.checkpoint).parents) if path.exists())
-        if not nearest.is_dir():
-            raise PespiceError(f"--checkpoint takes a folder, but {nearest} is a file; choose another name")
-        check_writable(nearest / "checkpoint", overwrite=True)
+        check_folder(options.checkpoint)
     if options.save_rr:
         check_not_input(options.save_rr, used)
         check_writable(options.save_rr, overwrite or options.checkpoint is not None)
@@ -64,14 +61,22 @@ def check_job(options: Options, outputs: Sequence[str], read: Sequence[str], ove
         check_writable(output, overwrite)
 
 
+def check_folder(folder: str) -> None:
+    """Refuse a folder that the job could not make, or not write to."""
+    nearest = next(path for path in (Path(folder), *Path(folder).parents) if path.exists())
+    if not nearest.is_dir():
+        raise PespiceError(f"cannot make the folder {folder}: {nearest} is a file; choose another name")
+    check_writable(nearest / "pespice-job", overwrite=True)
+
+
 def write_script(
-    path: str, resources: Resources, source: Any, output: str, options: Options, overwrite: bool, used: Sequence[str]
+    path: str, resources: Resources, sources: list, output: str, options: Options, overwrite: bool, used: Sequence[str]
 ) -> list[str]:
     """Write the script, but over none of the files `used`, and return the names of the files written.
 
     What a command line cannot say, such as a catalogue that is a list of files, goes to a TOML file beside it.
     """
-    words, unsaid = _arguments(source, output, options)
+    words, unsaid = _arguments(sources, output, options)
     texts = {}
     if unsaid:
         texts[f"{path}.toml"] = toml_file.dumps(unsaid)
@@ -96,13 +101,13 @@ srun --mpi="${{SLURM_MPI_TYPE:-pmi2}}" --cpus-per-task={resources.threads} --kil
     return list(texts)
 
 
-def _arguments(source: Any, output: str, options: Options) -> tuple[list[str], dict[str, Any]]:
+def _arguments(sources: list, output: str, options: Options) -> tuple[list[str], dict[str, Any]]:
     """The words of `pespice measure`, and the options that words would not give back as they are."""
     words, unsaid = _flagged("--output", output), {}
-    if isinstance(source, str):
-        words.insert(0, f"./{source}" if source.startswith("-") else source)
+    if isinstance(sources[0], str):
+        words[:0] = [f"./{source}" if source.startswith("-") else source for source in sources]
     else:
-        unsaid["input"] = source
+        unsaid["input"] = sources[0]
     for name, option in TABLE.items():
         value = getattr(options, name)
         if value is True:

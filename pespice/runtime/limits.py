@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import resource
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pespice.errors import PespiceError
 from pespice.runtime import parallel
@@ -20,6 +21,8 @@ PROCESS_BYTES = 190 * 2**20
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+_FIRST_HELD: ContextVar[dict[str, Any] | None] = ContextVar("first_held", default=None)
 
 
 def size(count: float) -> str:
@@ -42,14 +45,25 @@ def node_limits(resident: float = 0) -> dict[str, float]:
     return limits
 
 
+@contextmanager
+def repeated_runs() -> Iterator[None]:
+    """Runs in this block take over each other's arrays, so `require_memory` adds each to what the first one found."""
+    token = _FIRST_HELD.set({})
+    try:
+        yield
+    finally:
+        _FIRST_HELD.reset(token)
+
+
 def require_memory(comm: Intracomm, more: float, what: str, remedy: str) -> None:
     """Collective. Refuse a run in which each rank will allocate `more` bytes, if some node cannot hold that."""
     import psutil
     from mpi4py import MPI
 
-    held = psutil.Process().memory_info()
+    now, first = psutil.Process().memory_info(), _FIRST_HELD.get()
+    held = now if first is None else first.setdefault("memory", now)
     node: Intracomm = comm.Split_type(MPI.COMM_TYPE_SHARED)  # type: ignore[assignment]
-    needed, resident = parallel.total(node, [more + max(held.rss, PROCESS_BYTES), held.rss])
+    needed, resident = parallel.total(node, [more + max(held.rss, PROCESS_BYTES), now.rss])
     node.Free()
     with parallel.together(comm):
         limit, name = min((limit, name) for name, limit in node_limits(resident).items())

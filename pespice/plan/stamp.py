@@ -1,0 +1,22 @@
+"""What tells whether a run's input files have changed since, without reading them."""
+
+import hashlib
+import os
+
+from pespice.errors import PespiceError
+from pespice.plan.inputs import Input
+
+
+def input_files(inputs: list[Input]) -> list[str]:
+    """Every file that holds rows or cells of the inputs."""
+    sources = [source for item in inputs for source in (*item.grids, *(c.table for c in item.catalogues))]
+    return [path for source in sources for path in source.files]
+
+
+def input_stamp(inputs: list[Input]) -> str:
+    """A digest of those files' sizes and times of modification."""
+    try:
+        stats = [(stat.st_size, stat.st_mtime_ns) for stat in map(os.stat, input_files(inputs))]
+    except OSError as error:
+        raise PespiceError(f"cannot read {error.filename}: {error.strerror}; check the file") from None
+    return hashlib.sha256(repr(stats).encode()).hexdigest()[:16]
