@@ -4,6 +4,7 @@ import argparse
 import math
 import os
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pespice.cli import config, report, sbatch, suite
 from pespice.cli.failures import UsageError
 from pespice.cli.suite import Member
 from pespice.errors import PespiceError
-from pespice.options import convert, values
+from pespice.options import TABLE, convert, values
 from pespice.plan.inputs import Input, open_inputs
 from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import duration, size_of
@@ -26,23 +27,17 @@ def main(given: argparse.Namespace) -> None:
     threads = options.threads or 1
     nodes, ranks = _cluster(given, threads)
     per_node = -(-ranks // nodes)
-    if not sources and (given.sbatch or options.field or options.randoms is not None):
-        raise UsageError("--sbatch, --field and --randoms need the input too; name it")
+    footprint = options.randoms is not None or options.sky_mask is not None
+    if not sources and (given.sbatch or options.field or footprint):
+        raise UsageError("--sbatch, --field, --randoms and --sky-mask need the input too; name it")
     output = output or ("results" if len(sources) > 1 else "result.h5")
     is_suite = bool(sources) and suite.is_suite(sources, output)
-    members = suite.members_of(sources, output, options) if is_suite else [Member((*sources, None)[0], output, options)]
-    files = [input_files(_opened(member)) for member in members] if is_suite else []
-    # A suite is sized by its first input and by its largest: to size a survey means to read it.
-    largest = max(range(len(files)), key=lambda index: sum(map(os.path.getsize, files[index])), default=0)
-    plans = [
-        make_plan(_opened(members[index]), members[index].options, parallel.ALONE, ranks=ranks, threads=threads)
-        for index in {0, largest}
-    ]
-    plan, files = (
-        max(plans, key=lambda plan: sum(size_of(plan).memory.values())),
-        files or [input_files(plans[0].inputs)],
-    )
-    left = [m for m in members if not is_suite or given.overwrite or not suite.is_finished(m, parallel.ALONE)]
+    if is_suite:
+        members = suite.members_of(sources, output, options)
+        left = members if given.overwrite else [m for m in members if not _is_finished(m, strict=bool(given.sbatch))]
+    else:
+        members = left = [Member(sources[0] if sources else None, output, options)]
+    plan, read = _largest_plan(members, ranks, threads)
     need = size_of(plan)
     per_rank = PROCESS_BYTES + sum(need.memory.values())
     seconds = len(left) * need.seconds(nodes, threads)
@@ -76,7 +71,6 @@ def main(given: argparse.Namespace) -> None:
     elif nodes == 1 and per_rank * per_node > (here := min(node_limits().values())):
         print(f"\nThat does not fit in the {size(here)} of this machine; --node-memory gives another node's.")
     if given.sbatch:
-        read = list(dict.fromkeys(path for paths in files for path in paths))
         if is_suite:
             for folder in {os.path.dirname(member.output) for member in left}:
                 sbatch.check_folder(folder)
@@ -89,6 +83,30 @@ def main(given: argparse.Namespace) -> None:
         print("\n" + printable(f"wrote {' and '.join(written)}, for a job that writes {output}"))
 
 
+def _largest_plan(members: list[Member], ranks: int, threads: int) -> tuple[Plan, list[str]]:
+    """The plan that needs the most memory, and all files that are read.
+
+    Every input's header is checked. But to size a survey means to read it, so only the first and the largest are.
+    """
+    first = _opened(members[0])
+    files = [input_files(first), *(input_files(_opened(member)) for member in members[1:])]
+    largest = max(range(len(files)), key=lambda index: sum(map(os.path.getsize, files[index])))
+    chosen = [(first, members[0])] + ([(_opened(members[largest]), members[largest])] if largest else [])
+    plans = [make_plan(inputs, m.options, parallel.ALONE, ranks=ranks, threads=threads) for inputs, m in chosen]
+    read = list(dict.fromkeys(path for paths in files for path in paths))
+    return max(plans, key=lambda plan: sum(size_of(plan).memory.values())), read
+
+
+def _is_finished(member: Member, *, strict: bool) -> bool:
+    """A result of another command stands in the way of a job, but not of sizing one."""
+    try:
+        return suite.is_finished(member, parallel.ALONE)
+    except PespiceError:
+        if strict:
+            raise
+        return False
+
+
 def _opened(member: Member) -> list[Input]:
     """Its inputs. A plain box can be sized without one, so a single point stands in."""
     options = member.options
@@ -96,7 +114,8 @@ def _opened(member: Member) -> list[Input]:
         return open_inputs(member.source, options, parallel.ALONE)
     dim = max(len(options.box or ()), len(options.grid or ()))
     point = np.zeros((1, 2 if dim == 2 or options.angular else 3))
-    return open_inputs(point, replace(options, columns=None, weight=None), parallel.ALONE)
+    of_columns: dict[str, Any] = dict.fromkeys({"columns", "weight", "where", "cross_where", "values"} & set(TABLE))
+    return open_inputs(point, replace(options, **of_columns), parallel.ALONE)
 
 
 def _cluster(given: argparse.Namespace, threads: int) -> tuple[int, int]:

@@ -36,8 +36,8 @@ class Member:
 
 
 def is_suite(sources: Sequence[Any], output: str) -> bool:
-    """One input makes a suite too if the output is a folder or a template, since a pattern may match just one."""
-    return len(sources) > 1 or bool(_PLACEHOLDER.search(output)) or output.endswith(os.sep) or os.path.isdir(output)
+    """One input makes a suite too if the output ends in / or is a template, since a pattern may match just one."""
+    return len(sources) > 1 or bool(_PLACEHOLDER.search(output)) or output.endswith(os.sep)
 
 
 def members_of(sources: Sequence[Any], output: str, options: Options) -> list[Member]:

@@ -9,8 +9,8 @@ from pespice.plan.inputs import Input
 
 def input_files(inputs: list[Input]) -> list[str]:
     """Every file that holds rows or cells of the inputs."""
-    sources = [source for item in inputs for source in (*item.grids, *(c.table for c in item.catalogues))]
-    return [path for source in sources for path in source.files]
+    of_grids = [path for item in inputs for grid in item.grids for path in grid.files]
+    return of_grids + [path for item in inputs for catalogue in item.catalogues for path in catalogue.table.files]
 
 
 def input_stamp(inputs: list[Input]) -> str:

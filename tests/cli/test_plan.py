@@ -7,6 +7,7 @@ import tracemalloc
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 from jobs import assert_same, flags, measure, write_inputs
 
@@ -131,3 +132,31 @@ def test_the_job_asks_for_its_memory_but_no_more_than_a_node_has(plan):
         found = int(re.search(r"--mem=(\d+)M", Path("job.sbatch").read_text())[1]) * 2**20
         assert found <= node
         assert found == pytest.approx(asked, rel=0.03)
+
+
+def test_a_catalogue_in_a_list_of_files_goes_to_the_job_as_one(plan):
+    for name, rows in zip(("a,1.npy", "b.npy"), np.array_split(np.load("points.npy"), 2), strict=True):
+        np.save(name, rows)
+    Path("run.toml").write_text('input = ["a,1.npy", "b.npy"]\nrandoms = ["randoms.npy"]')
+    plan(*flags(), "--config", "run.toml", "--sbatch", "job.sbatch")
+    run_the_job()
+    assert_same("result.h5", measure("points.npy", randoms="randoms.npy"))
+
+
+def test_a_suite_is_sized_by_its_largest_input_and_its_job_does_the_rest(plan):
+    np.save("wide.npy", np.load("randoms.npy") * [1, 1, 3])
+    np.save("wide-randoms.npy", np.load("randoms.npy")[::-1] * [1, 1, 2.999])
+    np.save("points-randoms.npy", np.load("randoms.npy"))
+    job = ["points.npy", "wide.npy", "--randoms", "{name}-randoms.npy", "--cell", 4, "--rmax", 20, "-o", "a/b"]
+    table = plan(*job, "--sbatch", "job.sbatch")
+    assert table["inputs"] == "2, of which 0 finished"
+    assert not Path("a").exists()
+    run_the_job()
+    assert table["grid"] == " × ".join(map(str, pespice.load("a/b/wide.h5").settings["grid"]))
+    Path("a/b/points.h5").unlink()
+    assert plan(*job)["inputs"] == "2, of which 1 finished"
+    assert plan(*job, "--nbins", 3)["inputs"] == "2, of which 0 finished"
+    with pytest.raises(pespice.PespiceError, match="made with another --nbins"):
+        plan(*job, "--nbins", 3, "--sbatch", "other.sbatch")
+    with pytest.raises(pespice.PespiceError, match=r"absent\.npy"):
+        plan("absent.npy", *job, "--sbatch", "other.sbatch")

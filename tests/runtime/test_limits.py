@@ -67,3 +67,17 @@ def test_a_limit_on_the_address_space_refuses_a_job():
             measure(points(), grid=512)
     finally:
         resource.setrlimit(resource.RLIMIT_AS, usual)
+
+
+def test_arrays_that_repeated_runs_take_over_count_once(monkeypatch):
+    comm, held = parallel.world(), SimpleNamespace(rss=2**28, vms=2**28)
+    monkeypatch.setattr("psutil.Process.memory_info", lambda self: SimpleNamespace(**vars(held)))
+    monkeypatch.setattr(limits, "node_limits", lambda resident: {"is allowed": 1.5 * 2**30})
+    with limits.repeated_runs():
+        limits.require_memory(comm, 2**30, "the first", "")
+        held.rss += 2**30
+        limits.require_memory(comm, 2**30, "the second", "")
+        with pytest.raises(pespice.PespiceError, match="a larger one needs"):
+            limits.require_memory(comm, 2**31, "a larger one", "")
+    with pytest.raises(pespice.PespiceError, match="another needs"):
+        limits.require_memory(comm, 2**30, "another", "")

@@ -43,15 +43,24 @@ def test_one_measurement(slurm, catalogue, tmp_path, script, shape):
     assert "█" not in log
 
 
-def test_an_array_of_mocks_shares_one_rr(slurm, catalogue, tmp_path):
-    for task in (1, 2, 3):
+def test_an_array_shares_out_the_mocks_and_each_task_measures_one_rr(slurm, catalogue, tmp_path):
+    for seed in (1, 2, 3):
+        np.save(tmp_path / f"mock {seed}.npy", points(seed))
+    job = ["--ntasks=1", SCRIPTS / "mock-array.sbatch", "mock *.npy", "out", "--randoms", "randoms.npy", *flags()]
+    assert slurm.finish(slurm.submit("--array=1-2", *job, cwd=tmp_path), tmp_path).count("RR: x and y") == 2
+    for seed in (1, 2, 3):
+        assert_same(tmp_path / f"out/mock {seed}.h5", measure(points(seed), randoms=tmp_path / "randoms.npy"))
+
+
+def test_an_array_of_numbered_mocks_shares_one_saved_rr(slurm, catalogue, tmp_path):
+    for task in (1, 2):
         np.save(tmp_path / f"mock-{task:03d}.npy", points(task))
     job = ["--ntasks=1", SCRIPTS / "mock-array.sbatch", "mock-%03d.npy", "out", "--randoms", "randoms.npy", *flags()]
     first = slurm.submit("--array=1", *job, cwd=tmp_path)
-    others = slurm.submit("--array=2-3", f"--dependency=afterok:{first}", *job, cwd=tmp_path)
+    others = slurm.submit("--array=2", f"--dependency=afterok:{first}", *job, cwd=tmp_path)
     assert "RR: x and y" in slurm.finish(first, tmp_path)
     assert "RR: x and y" not in slurm.finish(others, tmp_path)
-    for task in (1, 2, 3):
+    for task in (1, 2):
         assert_same(tmp_path / f"out/{task}.h5", measure(points(task), randoms=tmp_path / "randoms.npy"))
 
 
