@@ -12,7 +12,7 @@ from pespice.cli import config, report, sbatch, suite
 from pespice.cli.failures import UsageError
 from pespice.cli.suite import Member
 from pespice.errors import PespiceError
-from pespice.options import TABLE, convert, values
+from pespice.options import convert, values
 from pespice.plan.inputs import Input, open_inputs
 from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import duration, size_of
@@ -114,7 +114,7 @@ def _opened(member: Member) -> list[Input]:
         return open_inputs(member.source, options, parallel.ALONE)
     dim = max(len(options.box or ()), len(options.grid or ()))
     point = np.zeros((1, 2 if dim == 2 or options.angular else 3))
-    of_columns: dict[str, Any] = dict.fromkeys({"columns", "weight", "where", "cross_where", "values"} & set(TABLE))
+    of_columns: dict[str, Any] = dict.fromkeys(("columns", "weight", "where", "cross_where", "values"))
     return open_inputs(point, replace(options, **of_columns), parallel.ALONE)
 
 

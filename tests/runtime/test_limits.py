@@ -1,13 +1,14 @@
 """A job that cannot fit is refused before it allocates. SLURM's own limit is met in test_slurm.py."""
 
 import resource
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from jobs import measure, points
 
 import pespice
-from pespice.runtime import limits
+from pespice.runtime import limits, parallel
 
 GIB = 2**30
 
