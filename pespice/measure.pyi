@@ -3,6 +3,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
+import astropy.cosmology
 import numpy as np
 from mpi4py.MPI import Intracomm
 from numpy.typing import ArrayLike
@@ -78,7 +79,7 @@ def measure(
     nz: str | ArrayLike | None = None,
     random_nz: str | ArrayLike | None = None,
     multipoles: Sequence[int] | None = None,
-    los: Literal["x", "y", "z", "firstpoint"] | None = None,
+    los: Literal["x", "y", "z", "firstpoint", "midpoint"] | None = None,
     mu_bins: int | None = None,
     pi_edges: ArrayLike | None = None,
     redshift_space: bool = False,
@@ -185,8 +186,8 @@ def measure(
 
     Anisotropy:
         multipoles: orders of ξ_ℓ and P_ℓ, up to 8; odd ones need los='firstpoint'
-        los: line of sight: an axis, or from the origin to a pair's first point (default: firstpoint with sky=True,
-            else z)
+        los: line of sight: an axis, or from the origin to a pair's first point or midpoint (default: firstpoint
+            with sky=True, else z)
         mu_bins: bins of |μ| for ξ(s, μ) (default: 10)
         pi_edges: edges of |π| for ξ(r_p, π) and w_p (default: up to 40 bins, to r_max)
         redshift_space: shift points along the line of sight by their velocities

@@ -11,6 +11,7 @@ from pespice.options import Options, describe
 from pespice.plan.inputs import open_inputs
 from pespice.plan.plan import make_plan
 from pespice.plan.preflight import agreed_threads, check_outputs, check_plan
+from pespice.plan.stamp import input_stamp
 from pespice.plan.tracers import make_tracers
 from pespice.results.checkpoint import Checkpoint
 from pespice.results.file import Raw
@@ -41,6 +42,7 @@ def run(
         # 1. Read: open the inputs, and take in what their headers say.
         inputs = open_inputs(source, options, comm, local)
         check_outputs(inputs, options, output, overwrite, comm)
+        stamp = parallel.on_root(comm, partial(input_stamp, inputs))
         # 2. Plan: settle the mesh, the statistics and the samples, and refuse what would not fit.
         threads = agreed_threads(options.threads, comm)
         plan = make_plan(inputs, options, comm, ranks=comm.size, threads=threads, exclude=exclude)
@@ -68,7 +70,7 @@ def run(
             sums |= checkpoint.stage(f"{sample.name}-{statistic.OWN_PASS}", partial(statistic.measure, sample))
         measured[sample.name] = sums if comm.rank == 0 else {}
     progress.prefix = ""
-    facts = plan.facts() | plan.facts_of_input(tracers, regions)
+    facts = plan.facts() | plan.facts_of_input(tracers, regions) | {"input_stamp": stamp}
     workspace.release()
 
     def estimate() -> Result:

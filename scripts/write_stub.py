@@ -15,6 +15,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
+import astropy.cosmology
 import numpy as np
 from mpi4py.MPI import Intracomm
 from numpy.typing import ArrayLike

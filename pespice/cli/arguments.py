@@ -128,7 +128,12 @@ def _parser() -> _Parser:
 
 
 def _add_measurement(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", nargs="?", metavar="INPUT", help="a catalogue, or with --field a grid")
+    parser.add_argument(
+        "input",
+        nargs="*",
+        metavar="INPUT",
+        help="a catalogue, or with --field a grid; several get a result each, with -o FOLDER or -o 'out/{name}.h5'",
+    )
     _add_output(parser, "RESULT.h5")
     parser.add_argument("--config", metavar="FILE.toml", help="options from a file; the command line wins")
     for title in dict.fromkeys(group.TITLE for group in GROUP_OF.values()):

@@ -9,6 +9,7 @@ from pespice.results import display
 from pespice.results.export import as_text
 from pespice.results.result import Result, load
 from pespice.runtime.atomic import check_not_input, replacing
+from pespice.runtime.printable import printable
 
 
 def main(given: argparse.Namespace) -> None:
@@ -31,10 +32,12 @@ def _overview(result: Result) -> str:
         if isinstance(value, list)
         else value
         for name, value in sorted(result.settings.items())
-        if value is not False and name not in ("facts", "measured_edges", "edges", "k_edges", "regions")
+        if value is not False
+        and name not in ("facts", "measured_edges", "edges", "k_edges", "regions", "input_stamp", "read_as")
     }
     settings["holds"] = ", ".join(display.held_groups(result))
-    return f"{report.pairs(settings)}\n\n{display.as_text(result)}\n"
+    read_as = "".join(f"{printable(line)}\n" for line in result.settings.get("read_as", ()))
+    return f"{read_as}{report.pairs(settings)}\n\n{display.as_text(result)}\n"
 
 
 def _recipe(result: Result, path: str) -> str:

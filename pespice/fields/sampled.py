@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,11 @@ class Sampled(Tracer):
     data: Catalogue
     randoms: Catalogue
     random_counts: CoarseCounts
+
+    @property
+    @abstractmethod
+    def alpha(self) -> float:
+        """W is this times the randoms, for weights in the catalogues' own scales."""
 
     @property
     def cuboid(self) -> bool:

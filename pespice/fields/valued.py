@@ -68,6 +68,10 @@ class ValuedPoints(Sampled):
         return replace(self, data=replace(self.data, hole=region), randoms=randoms, random_counts=counts)
 
     @property
+    def alpha(self) -> float:
+        return 1.0
+
+    @property
     def squared_weight(self) -> float:
         return self.randoms.weight_scale**2 * self.random_counts.squared_density
 

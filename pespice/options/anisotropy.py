@@ -24,7 +24,7 @@ class Anisotropy(Group):
     multipoles: tuple[int, ...] | None = option(
         _orders, "0,2,4", "orders of ξ_ℓ and P_ℓ, up to 8; odd ones need --los firstpoint")
     los: str | None = choice(
-        "x|y|z|firstpoint", "line of sight: an axis, or from the origin to a pair's first point "
+        "x|y|z|firstpoint|midpoint", "line of sight: an axis, or from the origin to a pair's first point or midpoint "
         "(default: firstpoint with --sky, else z)")
     mu_bins: int | None = option(v.whole(1, 1000), "N", "bins of |μ| for ξ(s, μ) (default: 10)")
     pi_edges: tuple[float, ...] | None = option(

@@ -16,7 +16,7 @@ class Fluctuation(Group):
     EXCLUSIVE: ClassVar[Rules] = (
         ("mean_density", "randoms cross_randoms cross"),
         ("shot_noise", "cross values"),
-        ("values", "field randoms cross_randoms mask weight_map cross_mask cross_weight_map fkp j3 pairs_below"),
+        ("values", "field randoms cross_randoms mask weight_map cross_mask cross_weight_map fkp j3"),
     )
     NEEDS: ClassVar[Rules] = (("cross_values", "cross"), ("cross_values", "values"))
 

@@ -57,13 +57,19 @@ def _least_squares_reaching(edges: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def add_to_bins(squares: np.ndarray, weights: np.ndarray, table: BinTable, sums: np.ndarray) -> None:
-    """Add each weight to the bin of its squared separation, which must be below the last limit."""
+def bin_of(square: float, table: BinTable) -> np.uint64:
+    """The bin of a squared separation, which must be below the last limit."""
     limits, lowest_bin, first_slot = table
-    bits = squares.view(np.int64)
     # Unsigned indices spare numba's test for negative ones.
+    slot = (int(np.float64(square).view(np.int64)) >> _DROPPED_BITS) - first_slot
+    found = np.uint64(lowest_bin[np.uint64(max(slot, 0))])
+    while square >= limits[found]:
+        found += np.uint64(1)
+    return found
+
+
+@kernel
+def add_to_bins(squares: np.ndarray, weights: np.ndarray, table: BinTable, sums: np.ndarray) -> None:
+    """Add each weight to the bin of its squared separation."""
     for pair in range(len(squares)):
-        found = np.uint64(lowest_bin[np.uint64(max((bits[pair] >> _DROPPED_BITS) - first_slot, 0))])
-        while squares[pair] >= limits[found]:
-            found += np.uint64(1)
-        sums[found] += weights[pair]
+        sums[bin_of(squares[pair], table)] += weights[pair]

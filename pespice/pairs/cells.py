@@ -26,8 +26,8 @@ class Cells:
     periodic: bool
 
     @classmethod
-    def covering(cls, box: np.ndarray, radius: float, count: int, periodic: bool) -> "Cells":
-        """Cells in which any two of `count` points closer than `radius` lie within `reach` on each axis."""
+    def covering(cls, box: np.ndarray, radius: float | np.ndarray, count: int, periodic: bool) -> "Cells":
+        """Cells in which two of `count` points closer than `radius`, which may differ by axis, lie within `reach`."""
         # Narrow cells fit the sphere better, but make short runs; those pay only where points are dense.
         crowded = count * np.prod(np.minimum(radius / box, 1)) > 50
         reach = np.array([2 if crowded else 1] * (len(box) - 1) + [4])

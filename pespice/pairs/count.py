@@ -16,6 +16,8 @@ from pespice.runtime.parallel import exchange, total
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from pespice.pairs.sight import SightBins
+
 _SAMPLE = 2**18
 """About how many points, over all ranks, are looked at to balance the slabs."""
 
@@ -31,20 +33,23 @@ def count_pairs(
     box: ArrayLike,
     periodic: bool,
     comm: Intracomm,
+    sight: SightBins | None = None,
+    both_orders: bool = False,
 ) -> np.ndarray:
     """Collective. Σ w_i w_j over ordered pairs in each bin [lo, hi) of separation, on every rank.
 
     `first` and `second` yield arrays of shape (n, D + 1), equally often on all ranks: positions in
     [0, box], then a weight of either sign. Any rank may yield any point. If `second` is None, pairs i ≠ j
-    are drawn from `first`, so that each counts twice.
+    are drawn from `first`, so that each counts twice. With `both_orders`, so do those of two catalogues.
+    With `sight`, the sums are in its bins instead.
     """
     edges, box = checked(edges, box, periodic)
     held = [_hold(chunks, box, periodic) for chunks in ([first] if second is None else [first, second])]
     counts = total(comm, [sum(map(len, chunks)) for chunks in held])
     if not counts.all():
-        return np.zeros(len(edges) - 1)
+        return 0 * sight.coinciding() if sight else np.zeros(len(edges) - 1)
 
-    cells = Cells.covering(box, edges[-1], counts[-1], periodic)
+    cells = Cells.covering(box, sight.reach if sight else edges[-1], counts[-1], periodic)
     runs = cells.runs(half=second is None)
     bounds = _balanced_bounds(comm, cells, [chunk for chunks in held for chunk in chunks], counts.sum())
     slabs = np.column_stack([bounds[:-1], bounds[1:]])
@@ -56,8 +61,10 @@ def count_pairs(
     centres = points.key < bounds[comm.rank + 1]
     for position, side in zip(points, box, strict=False) if periodic else ():
         centres &= (position >= 0) & (position < side)  # An image is only ever a neighbour.
-    sums = total(comm, sweep(points, neighbours, centres, runs, bin_table(edges)))
-    return 2 * sums if second is None else sums
+    both_orders |= second is None
+    if sight:
+        return total(comm, sight.sweep(points, neighbours, centres, runs, both_orders))
+    return (1 + both_orders) * total(comm, sweep(points, neighbours, centres, runs, bin_table(edges)))
 
 
 def _hold(chunks: Iterable[np.ndarray], box: np.ndarray, periodic: bool) -> list[np.ndarray]:

@@ -1,5 +1,6 @@
 """The sweep over one rank's sorted points. Knows no MPI."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pespice.pairs.bins import BinTable, add_to_bins
 from pespice.runtime.jit import kernel
 
-_BLOCK = 512
+BLOCK = 512
 """Pairs handled at a time: their buffers stay in the first-level cache."""
 
 _POINTS_PER_CALL = 2**14
@@ -32,13 +33,20 @@ def sweep(
     If `second` is `first`, only j > i are taken.
     """
     sums = np.zeros(len(table.limits))
-    for start in range(0, len(centres), _POINTS_PER_CALL):
-        chosen = start + np.flatnonzero(centres[start : start + _POINTS_PER_CALL])
-        bounds = np.searchsorted(second.key, first.key[start] + runs)
+    for chosen, bounds in candidates(first, second, centres, runs):
         partial = np.zeros_like(sums)
         _sweep(first, second, second is first, chosen, runs, bounds, table, partial)
         sums += partial
     return sums[1:]
+
+
+def candidates(
+    first: SortedPoints, second: SortedPoints, centres: np.ndarray, runs: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The points of `first` that are marked in `centres`, a few at a time, with where their first runs lie."""
+    for start in range(0, len(centres), _POINTS_PER_CALL):
+        chosen = start + np.flatnonzero(centres[start : start + _POINTS_PER_CALL])
+        yield chosen, np.searchsorted(second.key, first.key[start] + runs)
 
 
 @kernel
@@ -56,7 +64,7 @@ def _sweep(
     # Every candidate is written to the buffer and only close ones advance it: whether a pair is close is
     # too random to branch on. Binning then runs over a long buffer of close pairs alone.
     x, y, z, weight, key = second
-    squares, products = np.empty(2 * _BLOCK), np.empty(2 * _BLOCK)
+    squares, products = np.empty(2 * BLOCK), np.empty(2 * BLOCK)
     limit = table.limits[-1]
     held = np.uint64(0)
     for i in chosen:
@@ -69,12 +77,12 @@ def _sweep(
                 bounds[run, end] = bound
             start, stop = max(bounds[run, 0], i + 1 if same else 0), bounds[run, 1]
             while start < stop:
-                for j in range(np.uint64(start), np.uint64(min(start + _BLOCK, stop))):
+                for j in range(np.uint64(start), np.uint64(min(start + BLOCK, stop))):
                     square = (x[j] - xi) ** 2 + (y[j] - yi) ** 2 + (z[j] - zi) ** 2
                     squares[held], products[held] = square, wi * weight[j]
                     held += np.uint64(square < limit)
-                start += _BLOCK
-                if held >= _BLOCK:
+                start += BLOCK
+                if held >= BLOCK:
                     add_to_bins(squares[:held], products[:held], table, sums)
                     held = np.uint64(0)
     add_to_bins(squares[:held], products[:held], table, sums)

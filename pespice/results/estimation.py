@@ -26,20 +26,13 @@ def estimate(raw: Raw, options: Options, facts: Mapping[str, Any]) -> tuple[dict
             f"r_max = {edges[-1]:g} lies beyond the measured {measured_rmax:g}; lower it, or measure again"
         )
     estimation = Estimation(Samples(raw.whole, raw.pieces), options, facts, edges)
-    for statistic in STATISTICS:
-        if next(iter(statistic.SUMS)) in estimation.samples.central[0]:
-            statistic.estimate(estimation)
-    _check_empty(estimation.groups["xi"].xi, edges)
+    measured = [statistic for statistic in STATISTICS if next(iter(statistic.SUMS)) in estimation.samples.central[0]]
+    for statistic in measured:
+        statistic.estimate(estimation)
+    for statistic in measured:
+        statistic.check(estimation)
     _check_covariances(estimation.groups, len(raw.pieces))
     return estimation.groups, estimation.settings
-
-
-def _check_empty(xi: np.ndarray, edges: np.ndarray) -> None:
-    if (empty := np.flatnonzero(np.isnan(xi))).size:
-        warn(
-            f"{len(empty)} of {len(xi)} bins of ξ hold no pairs and are NaN, the first from {edges[empty[0]]:.4g} to "
-            f"{edges[empty[0] + 1]:.4g}; use wider bins, and keep them between a cell and the footprint's size"
-        )
 
 
 def _check_covariances(groups: Mapping[str, Any], samples: int) -> None:

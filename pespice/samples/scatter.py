@@ -1,7 +1,5 @@
 """A statistic and its errors, from the samples of a measurement."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,10 +21,6 @@ class Samples:
         """The samples whose mean is the result."""
         return (self.whole,) if self.whole else self.pieces
 
-    def holding(self, name: str) -> Samples:
-        """The whole alone if the other samples lack the sums `name`."""
-        return self if all(name in sums for sums in self.pieces) else Samples(self.whole)
-
     def mean(self, statistic: Callable[[Sums], np.ndarray]) -> np.ndarray:
         return np.mean([statistic(sums) for sums in self.central], axis=0)
 
@@ -40,11 +34,17 @@ class Samples:
         if not self.pieces:
             return self.mean(statistic), {}
         pieces = np.array([statistic(sums) for sums in self.pieces])
+        return statistic(self.whole) if self.whole else pieces.mean(axis=0), self.scatter_of(
+            pieces, covariance=covariance
+        )
+
+    def scatter_of(self, pieces: np.ndarray, *, covariance: bool = True) -> dict[str, Any]:
+        """The fields of `Scatter`, from the values of the samples."""
         count = len(pieces)
         factor = (count - 1) / count if self.whole else 1 / (count * (count - 1))
         spread = pieces - pieces.mean(axis=0)
         flat = spread.reshape(count, spread[0].size)
-        return statistic(self.whole) if self.whole else pieces.mean(axis=0), {
+        return {
             "error": np.sqrt(factor * (spread**2).sum(axis=0)),
             "covariance": factor * flat.T @ flat if covariance else None,
             "pieces": pieces,

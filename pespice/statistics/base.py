@@ -155,6 +155,10 @@ class Statistic(ABC):
     def estimate(estimation: Estimation) -> None:
         """Turn the raw sums into its groups of the result."""
 
+    @staticmethod  # noqa: B027
+    def check(estimation: Estimation) -> None:
+        """Warn of what is still amiss in its groups, once every statistic has had its turn."""
+
     @staticmethod
     def panels() -> Sequence[Panel]:
         """How its groups are drawn."""

@@ -72,6 +72,13 @@ class AlongAxis(Statistic):
         constraint.add_about_axis(estimation, sight.axis)
 
     @staticmethod
+    def check(estimation: Estimation) -> None:
+        from pespice.statistics.anisotropy import correlation
+
+        correlation.check_multipoles(estimation.groups["xi_ell"])
+        correlation.check_projected(estimation.groups["wp"])
+
+    @staticmethod
     def panels() -> Sequence[Panel]:
         from pespice.statistics.anisotropy.panels import PANELS
 

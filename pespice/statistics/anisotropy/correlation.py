@@ -15,11 +15,6 @@ from pespice.statistics.anisotropy.estimates import Correlation2D, CorrelationMu
 
 def multipoles(samples: Samples, edges: np.ndarray, ells: tuple[int, ...]) -> CorrelationMultipoles:
     xi, scatter = samples.with_scatter(lambda sums: fitted_multipoles(sums["shells"], edges)[np.array(ells) // 2])
-    if np.isnan(xi[-1]).any():
-        warn(
-            f"some bins have lags in too few directions to give ξ_{ells[-1]}, and are NaN; it comes from the grid "
-            "alone, so use wide bins beyond a cell"
-        )
     return CorrelationMultipoles(np.array(ells), xi, **scatter)
 
 
@@ -42,11 +37,6 @@ def two_dimensional(
         return ratio(*sums[name].fraction(average))[:, depth > 0] @ depth[depth > 0]
 
     wp, scatter = samples.with_scatter(projected)
-    if np.isnan(wp).any():
-        warn(
-            "w_p is NaN where a bin of ξ(r_p, π) holds no lags with pairs; use wide bins beyond a cell, "
-            "or end --pi-edges sooner"
-        )
     return {
         "xi_smu": binned("wedges", np.linspace(0, 1, sight.mu_bins + 1)),
         "xi_rppi": binned("rings", sight.pi_edges),
@@ -63,3 +53,19 @@ def _depth_of_planes(pi_edges: np.ndarray, side: float) -> np.ndarray:
             f"this result's w_p spans a depth of {depth.sum() / 2:g}, not {asked:g}; measure again for the whole depth"
         )
     return depth
+
+
+def check_multipoles(held: CorrelationMultipoles) -> None:
+    if np.isnan(held.xi[-1]).any():
+        warn(
+            f"some bins have pairs in too few directions to give ξ_{held.ells[-1]}, and are NaN; use wide bins within "
+            "the footprint's size, and beyond a cell unless --pairs-below counts them"
+        )
+
+
+def check_projected(held: Projected) -> None:
+    if np.isnan(held.wp).any():
+        warn(
+            "w_p is NaN where a bin of ξ(r_p, π) holds no lags with pairs; use wide bins beyond a cell, "
+            "end --pi-edges sooner, or give it with --pairs-below to count the whole depth"
+        )

@@ -83,7 +83,7 @@ def _wp(result: Any) -> Columns | None:
     if (held := result.wp) is None:
         return None
     columns = edge_columns("rp", held.edges) | {"wp": held.wp, "error": held.error}
-    return Columns("w_p(r_p)", columns, dict.fromkeys(columns, 1), {})
+    return Columns("w_p(r_p)", columns, dict.fromkeys(columns, 1), {} if np.isfinite(held.wp).any() else None)
 
 
 TABLES = {

@@ -92,6 +92,12 @@ class FirstPoint(Statistic):
 
         multipoles.estimate(estimation)
 
+    @staticmethod
+    def check(estimation: Estimation) -> None:
+        from pespice.statistics.anisotropy.correlation import check_multipoles
+
+        check_multipoles(estimation.groups["xi_ell"])
+
 
 def _refuse_exclusion(sample: Sample) -> None:
     if sample.exclude:

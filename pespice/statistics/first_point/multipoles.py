@@ -72,11 +72,6 @@ def _check_coverage(sums: FirstPointSums, rmax: float, cell: float) -> None:
 
 def _correlation(samples: Samples, edges: np.ndarray, ells: tuple[int, ...]) -> CorrelationMultipoles:
     xi, scatter = samples.with_scatter(lambda sums: _solved(sums["first_point"], edges).xi[list(ells)])
-    if np.isnan(xi[-1]).any():
-        warn(
-            f"some bins have pairs in too few directions to give ξ_{ells[-1]} from the grid, which leaves them NaN; "
-            "use wide bins beyond a cell, and within the footprint's size"
-        )
     return CorrelationMultipoles(np.array(ells), xi, **scatter)
 
 

@@ -74,6 +74,12 @@ class Monopole(Statistic):
             doubts.check_poisson(spectrum, estimation.facts, options.angular)
 
     @staticmethod
+    def check(estimation: Estimation) -> None:
+        from pespice.statistics.monopole.doubts import check_empty
+
+        check_empty(estimation.groups["xi"].xi, estimation.edges)
+
+    @staticmethod
     def panels() -> Sequence[Panel]:
         from pespice.statistics.monopole.panels import PANELS
 

@@ -1,4 +1,4 @@
-"""Warnings of a P(k) that is not to be trusted."""
+"""Warnings of a ξ or a P(k) that is not to be trusted."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -55,4 +55,12 @@ def check_poisson(spectrum: Spectrum, facts: Mapping[str, Any], angular: bool) -
         warn(
             f"the points are more even than Poisson points: taking off a shot noise of {noise:.4g} leaves P(k) below "
             f"zero by {depth[negative].max():.0%} of that; for a lattice or a glass, pass --shot-noise 0"
+        )
+
+
+def check_empty(xi: np.ndarray, edges: np.ndarray) -> None:
+    if (empty := np.flatnonzero(np.isnan(xi))).size:
+        warn(
+            f"{len(empty)} of {len(xi)} bins of ξ hold no pairs and are NaN, the first from {edges[empty[0]]:.4g} to "
+            f"{edges[empty[0] + 1]:.4g}; use wider bins, and keep them between a cell and the footprint's size"
         )

@@ -8,69 +8,131 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.geometry.bins import TIE
+from pespice.options.anisotropy import AXES
 from pespice.runtime import parallel
+from pespice.samples.sampling import WHOLE
+from pespice.statistics.anisotropy.bins import line_of_sight
 from pespice.statistics.base import Cost, Estimation, Setup, Statistic
-from pespice.statistics.pair_counts.sums import PairCounts
+from pespice.statistics.pair_counts.sums import PairCounts, SightCounts, fine_count_edges
 
 if TYPE_CHECKING:
     from pespice.correlation.sample import Sample
     from pespice.geometry.sums import Sums
     from pespice.lags.layout import Layout
     from pespice.options import Options
+    from pespice.pairs.sight import SightBins
 
 POINT_BYTES = 76
 """What the counter holds per point."""
 
-PAIR_SECONDS = 4e-9
-"""Per pair within the radius, with the more distant ones that are looked at on the way."""
+PAIR_SECONDS, SIGHT_SECONDS = 4e-9, 2e-8
+"""Per pair within reach, with the more distant ones that are looked at on the way; and the same with its angle."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ExactCounts(Statistic):
-    SUMS: ClassVar = {"counts": PairCounts}
+    SUMS: ClassVar = {"counts": PairCounts, "sight_counts": SightCounts}
     OWN_PASS: ClassVar = "counts"
 
-    radius: float
+    edges: np.ndarray
+    """Those of ξ that end by --pairs-below, and finer ones for P(k)."""
+    sight: SightBins | None
+    note: str
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self | None:
+        los = options.sight_line(options.sky)
+        if los == "midpoint":
+            _check_midpoint(options, setup)
         if not options.pairs_below:
             return None
-        if set(setup.footprints) not in ({"box"}, {"randoms"}):
-            raise PespiceError(
-                "--pairs-below needs a plain box, or randoms for each catalogue; describe a mask by --randoms"
-            )
-        if setup.sampling.jackknife and setup.plain_box:
-            raise PespiceError("--pairs-below in a box cannot leave regions out; use --subvolumes for its errors")
+        with_randoms = {footprint == "randoms" for footprint in setup.footprints}
+        if len(with_randoms) > 1 or (len(setup.rows) == 2 and not all(objects for objects, _ in setup.rows)):
+            raise PespiceError("--pairs-below needs two catalogues for --cross, with randoms for both or for neither")
         if options.pairs_below < min(setup.rmax, 4 * max(setup.mesh.cell)):
             parallel.warn_once(
                 setup.comm,
                 f"--pairs-below {options.pairs_below:g} ends within four cells, where the grid still smooths ξ; "
                 "raise it, or use finer cells",
             )
-        return cls(min(options.pairs_below, setup.rmax))
+        radius = min(options.pairs_below, setup.rmax)
+        counted = setup.edges[setup.edges <= radius * (1 + TIE)]
+        edges = np.union1d(counted, fine_count_edges(radius))
+        edges = edges[np.diff(edges, append=np.inf) > 1e-10 * edges]
+        if not los:
+            return cls(edges, None, "")
+        note = _beyond_the_counts(los, radius, setup.rmax, bool(options.pi_edges))
+        if note and (options.mu_bins or options.pi_edges or los == "midpoint"):
+            parallel.warn_once(setup.comm, note)
+            note = ""
+        return cls(edges, _sight_bins(options, setup, edges, counted), note)
 
     @staticmethod
     def first_edge(options: Options, cell: float) -> float | None:
         return options.pairs_below and options.pairs_below / 32
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
+        from pespice.pairs.mapped import MapLags
+        from pespice.statistics.pair_counts.counting import map_mesh
+
         mesh, (first, second) = setup.mesh, (sum(setup.rows[i]) for i in (0, -1))
-        ball = np.pi / 4 if mesh.dim == 2 else np.pi / 6
-        close = min(1.0, ball * np.prod(np.minimum(2 * self.radius / np.array(mesh.box), 2)))
+        reach = self.sight.reach if self.sight else np.full(mesh.dim, self.edges[-1])
+        close = min(1.0, np.pi / (2 * mesh.dim) * np.prod(np.minimum(2 * reach / mesh.box, 2)))
         pairs = close * first * second / (2 if len(setup.rows) == 1 else 1)
+        held, plain = POINT_BYTES * np.sum(setup.rows) / layout.ranks, setup.plain_box and not setup.sampling.jackknife
+        if "randoms" not in setup.footprints and (self.sight or not plain):
+            held += MapLags(map_mesh(mesh, plain), reach, setup.comm).held_bytes
+        seconds = (SIGHT_SECONDS if self.sight else PAIR_SECONDS) * pairs / layout.ranks
         return Cost(
-            memory={"pair counts": POINT_BYTES * np.sum(setup.rows) / layout.ranks},
-            core_seconds=PAIR_SECONDS * pairs / layout.ranks * layout.threads,  # Threads do not share the counts.
-            remedy="lower --pairs-below, as four cells are enough",
+            memory={"pair counts": held},
+            core_seconds=seconds * layout.threads,  # Threads do not share the counts.
+            remedy="lower --pairs-below, as four cells are enough" + ", or end --pi-edges sooner" * bool(self.sight),
         )
 
     def measure(self, sample: Sample) -> Sums:
-        from pespice.statistics.pair_counts.counting import count
+        from pespice.statistics.pair_counts.counting import Counter
 
-        with sample.workspace.progress.stage("count pairs"):
-            return {"counts": count(sample.tracers, sample.edges, self.radius, sample.workspace.comm)}
+        progress = sample.workspace.progress
+        if self.note and sample.name == WHOLE:
+            progress.note(self.note)
+        with progress.stage("count pairs"):
+            return Counter(self.edges, self.sight).count(sample.tracers)
 
     @staticmethod
     def estimate(estimation: Estimation) -> None:
-        """The monopole has joined the counts with the grid."""
+        """The monopole has joined the counts with the grid already."""
+        if "sight_counts" in estimation.samples.central[0]:
+            from pespice.statistics.pair_counts.anisotropic import with_counts
+
+            with_counts(estimation)
+
+
+def _check_midpoint(options: Options, setup: Setup) -> None:
+    if not options.pairs_below:
+        raise PespiceError("--los midpoint needs --pairs-below, as only exact counts know it; or give --los firstpoint")
+    if set(setup.footprints) != {"randoms"} or setup.mesh.periodic:
+        raise PespiceError("--los midpoint needs randoms for each catalogue; give --randoms, or an axis as --los")
+    if any(ell % 2 for ell in options.ells):
+        raise PespiceError("odd --multipoles are measured about the first point; give even ones, or --los firstpoint")
+
+
+def _beyond_the_counts(los: str, radius: float, rmax: float, whole_depth: bool) -> str:
+    """What a run says of the values that a local line of sight leaves NaN."""
+    if los in AXES or radius >= rmax * (1 - TIE):
+        return ""
+    lacking = "ξ_ℓ, ξ(s, μ)" if los == "midpoint" else "ξ(s, μ)"
+    note = f"with --los {los}, {lacking}, ξ(r_p, π) and w_p are NaN beyond {radius:g}; raise --pairs-below for more"
+    return note if whole_depth else f"{note}, and give --pi-edges for the depth of w_p"
+
+
+def _sight_bins(options: Options, setup: Setup, edges: np.ndarray, counted: np.ndarray) -> SightBins:
+    """Rings are counted to the whole depth of --pi-edges. Default bins of π go to r_max, so only the inner are."""
+    from pespice.pairs.sight import SightBins
+
+    sight, los = line_of_sight(options, setup.mesh.cell, setup.rmax), options.sight_line(options.sky)
+    assert sight is not None
+    assert los is not None
+    inner = max(2, int(np.sum(sight.pi_edges <= edges[-1] * (1 + TIE))))
+    pi_edges = sight.pi_edges if options.pi_edges else sight.pi_edges[:inner]
+    return SightBins(los, setup.mesh.origin, edges, sight.mu_bins, counted if len(counted) > 1 else edges[:2], pi_edges)

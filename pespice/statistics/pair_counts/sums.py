@@ -17,6 +17,18 @@ class PairCounts:
     """What one pair of randoms adds to `rr`; zero where that is known in closed form."""
 
 
+@dataclass(frozen=True)
+class SightCounts:
+    """The same pairs about a line of sight. The first axis of each array holds DD, then RR."""
+
+    moments: np.ndarray
+    """Σ L_ℓ(μ) as [2, ℓ, bin of `PairCounts`]."""
+    wedges: np.ndarray
+    """[2, bin of |μ|, the same]"""
+    rings: np.ndarray
+    """[2, r_p, |π|], in the first of the measured bins along both."""
+
+
 def fine_count_edges(radius: float) -> np.ndarray:
     """The bins in which pairs are counted for P(k), whatever the bins of ξ."""
     return np.r_[0, np.geomspace(radius / 256, radius, 65)]

@@ -91,7 +91,7 @@ def _array(path: str, key: str, node: dict[str, Any], blocks: list[Block]) -> Ar
     dtype = np.dtype(node["datatype"].replace("bool8", "bool")).newbyteorder(">" if node["byteorder"] == "big" else "<")
     array = Array(tuple(map(int, node["shape"])), dtype, block, int(node.get("offset", 0)))
     if min(array.start, *array.shape) < 0 or array.start + math.prod(array.shape) * dtype.itemsize > block.data_bytes:
-        raise EOFError(f"the block of {key} is smaller than its shape")
+        raise EOFError(f"the ASDF block of {key} is smaller than its shape")
     return array
 
 
