@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.read.arrays import ArrayTable, share
 from pespice.read.base import Chunk, Metadata, Table
 from pespice.read.columns import find_column
 from pespice.read.joined import Joined, members
@@ -91,6 +92,8 @@ class View(Table):
 
     def _start(self, column: str, part: int, parts: int) -> int:
         """The first row of a share. Text tells it only when the shares before it are read, which is done once."""
+        if isinstance(self.table, ArrayTable):
+            return share(self.table.length or 0, part, parts).start
         if (part, parts) not in self._starts:
             earlier = (self.table.chunks([column], part=i, parts=parts, rows=COUNTING_ROWS) for i in range(part))
             self._starts[part, parts] = sum(len(chunk.columns[0]) for chunks in earlier for chunk in chunks)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.table import Table
-from small_surveys import in_box, on_sky, opened, points
+from small_surveys import in_box, on_sky, opened, points, rows_of
 
 import pespice
 from pespice.errors import PespiceError, PespiceWarning
@@ -68,9 +68,9 @@ def test_what_is_refused(options, words):
 
 def test_an_array_beside_text_whose_length_is_not_known(tmp_path):
     np.savetxt(path := tmp_path / "t.txt", XYZ)
-    table = opened(path, weight=COUNTS, where="col1 < 50")[0].data.table
-    found = [c.columns[0] for part in range(3) for c in table.chunks(["weight array"], part=part, parts=3, rows=70)]
-    np.testing.assert_array_equal(np.concatenate(found), COUNTS[XYZ[:, 0] < 50])
+    for source in path, XYZ:
+        table = opened(source, weight=COUNTS, where="col1 < 50")[0].data.table
+        np.testing.assert_array_equal(rows_of(table, ["weight array"], parts=3, rows=70)[:, 0], COUNTS[XYZ[:, 0] < 50])
     for wrong in COUNTS[1:], np.ones(601):
         with pytest.raises(PespiceError, match="give one for each row"):
             points(opened(path, weight=wrong)[0].data)
