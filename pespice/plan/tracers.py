@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice import read
 from pespice.errors import PespiceError
 from pespice.fields.box_check import BoxCheck
 from pespice.fields.boxed import BoxedCatalogue
@@ -100,8 +99,6 @@ def _weighted(item: Input, summaries: list[CatalogueSummary], options: Options, 
         return catalogues
     if all(catalogue.density for catalogue in catalogues):
         return [replace(catalogue, power=power) for catalogue in catalogues]
-    if options.nz:
-        return [replace(c, power=power, density=read.find_column(c.table, options.nz)) for c in catalogues]
     if len(summaries[1].low) != 3:
         raise PespiceError("n(z) is estimated in 3D only; give a column of densities with --nz")
     density = radial_density(catalogues[1], summaries[1], summaries[0].count - summaries[0].weightless, comm)

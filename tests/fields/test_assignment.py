@@ -21,7 +21,7 @@ def test_slabs_equal_brute_force(case):
 def test_slabs_equal_brute_force_under_mpirun(ranks):
     code = """
         import field_cases
-        for case in field_cases.ALL:
+        for case in field_cases.ALL + field_cases.WHOLE_RUNS:
             for seed in range(8):
                 case(seed)
         print("done")

@@ -127,7 +127,7 @@ def values_on_points(seed):
 
 
 def grid_with_points(seed):
-    rng, options = _run(seed)
+    rng, options = _run(seed | 4)  # In 3D, since so small a map would be taken for a table.
     grid, scheme, periodic = options["grid"], options["assignment"], options["periodic"]
     points, density, mask = rng.random((300, len(grid))) * grid, rng.uniform(1, 2, grid), rng.random(grid) < 0.8
     guard = 0 if periodic else brute.guard_of(brute.ORDERS[scheme], None)
