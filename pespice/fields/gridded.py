@@ -90,6 +90,11 @@ class GridField(Mapped):
     shot_noise: float
     """White power to take off, as self-pairs."""
 
+    @property
+    def cuboid(self) -> bool:
+        """A grid does not spill into guard cells, so beside a catalogue its footprint is not `mesh.profiles()`."""
+        return self.weights.uniform and not self.mesh.guard
+
     def piece(self, region: Region) -> Self:
         mesh, weights = self.mesh.piece(region), self.weights.piece(region)
         return replace(self, mesh=mesh, weights=weights, known_mean=self._summary.mean)

@@ -101,7 +101,7 @@ def grids_beside_points(seed):
 
 def _run(seed):
     """A generator, and the options of a small run."""
-    grid = (6, 5, 7)[: 2 + seed // 4 % 2]
+    grid = ((7, 8, 7) if seed % 3 == 0 else (5, 3, 4))[: 2 + seed // 4 % 2]
     options = {"box": grid, "grid": grid, "periodic": seed % 3 == 0, "assignment": list(SCHEMES)[seed % 4]}
     return np.random.default_rng(seed), options | {"edges": [0, 1.2, 1.9, 2.4]}
 
