@@ -155,26 +155,27 @@ def test_the_real_mask(data):
 
 
 ON_ANY_RANKS = """
-import sys, warnings
+from types import SimpleNamespace
 import numpy as np
 from mpi4py import MPI
-import pespice
+from pespice.options import parse
 from pespice.plan import sources
+from pespice.plan.inputs import open_inputs
+from pespice.plan.projection import projected, redshift_facts
 
-warnings.simplefilter("ignore")
 if MPI.COMM_WORLD.rank:
     sources.open_table_file = sources._open_sky_mask = None  # Only rank 0 reads headers.
-options = dict(sky=True, omega_m=0.31, grid=12, where="0.41 < Z < 0.49", precision="double")
-weights = dict(weight=["SYS*(NOZ+CP-1)", np.arange(2000) % 3], random_weight="none")
+common = dict(sky=True, omega_m=0.31, where="0.41 < Z < 0.49", weight=["SYS*(NOZ+CP-1)", np.arange(2000) % 3])
+runs = dict(randoms="random*.fits.gz", random_weight="none"), dict(sky_mask="mask", random_factor=25)
 for count in range(1, 4):
-    comm = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank < count)
-    if MPI.COMM_WORLD.rank < count:
-        results = [
-            pespice.measure("galaxy.csv", randoms="random*.fits.gz", comm=comm, **weights, **options),
-            pespice.measure("galaxy.csv", sky_mask="mask", random_factor=25, weight="SYS", comm=comm, **options),
-        ]
-        if comm.rank == 0:
-            np.save(f"{count}.npy", [value for r in results for value in (*r.xi.xi, r.settings["z_eff"])])
+    comm, found = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank < count), []
+    for options in (parse(common | run) for run in runs if MPI.COMM_WORLD.rank < count):
+        inputs = projected(open_inputs("galaxy.csv", options, comm), options, comm)
+        for catalogue in inputs[0].catalogues:
+            found += [rows.ravel() for own in comm.allgather(list(catalogue.points(comm))) for rows in own]
+        found.append([redshift_facts(inputs, [SimpleNamespace(objects=None)], options, comm)["z_eff"]])
+    if MPI.COMM_WORLD.rank == 0:
+        np.save(f"{count}.npy", np.concatenate(found))
 """
 
 
@@ -187,4 +188,4 @@ def test_files_selections_and_drawn_randoms_are_the_same_on_any_ranks(tmp_path):
     write_mask(tmp_path / "mask")
     script(ON_ANY_RANKS, ranks=3, cwd=tmp_path)
     for count in 2, 3:
-        np.testing.assert_allclose(np.load(tmp_path / f"{count}.npy"), np.load(tmp_path / "1.npy"), rtol=1e-8)
+        np.testing.assert_allclose(np.load(tmp_path / f"{count}.npy"), np.load(tmp_path / "1.npy"), rtol=1e-12)
