@@ -47,7 +47,7 @@ def test_an_array_shares_out_the_mocks_and_each_task_measures_one_rr(slurm, cata
     for seed in (1, 2, 3):
         np.save(tmp_path / f"mock {seed}.npy", points(seed))
     job = ["--ntasks=1", SCRIPTS / "mock-array.sbatch", "mock *.npy", "out", "--randoms", "randoms.npy", *flags()]
-    assert slurm.finish(slurm.submit("--array=1-2", *job, cwd=tmp_path), tmp_path).count("RR: x and y") == 2
+    assert slurm.finish(slurm.submit("--array=1-2", *job, cwd=tmp_path), tmp_path).count("] RR: x and y") == 2
     for seed in (1, 2, 3):
         assert_same(tmp_path / f"out/mock {seed}.h5", measure(points(seed), randoms=tmp_path / "randoms.npy"))
 
