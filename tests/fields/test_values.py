@@ -1,5 +1,6 @@
 """Quantities on points, and a grid crossed with a catalogue, against brute force."""
 
+import brute
 import field_cases
 import numpy as np
 import pytest
@@ -32,8 +33,22 @@ def test_a_wave_has_its_correlation_however_the_points_crowd():
 def test_the_mean_of_marks_stays_out_of_the_power():
     rng = np.random.default_rng(3)
     table = dict(zip("xy", rng.random((2, 30_000)) * 100, strict=True)) | {"v": np.full(30_000, 2.0)}
-    result = measure(table, values="v", box=100, periodic=True, grid=64, k_edges=[0.1, 0.3, 0.6])
+    result = measure(table, values="v", box=100, periodic=True, grid=64, k_edges=[0.1, 0.3, 0.6, 3], pairs_below=7)
     assert_allclose(result.pk.pk, 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+@pytest.mark.parametrize("second", ["u", "v"])
+def test_counted_bins_are_the_mean_product_over_pairs(periodic, second):
+    rng = np.random.default_rng(4)
+    points, (w, u, v) = rng.random((400, 3)) * 8, rng.uniform([[0.5], [-1], [0]], 2, (3, 400))
+    table, edges = brute.table(points, w) | {"u": u, "v": v}, [0, 0.6, 1.2, 2]
+    steps = points[:, None] - points
+    r = np.linalg.norm((steps + 4) % 8 - 4 if periodic else steps, axis=-1)
+    products = (np.outer(w * u, w * table[second]), np.outer(w, w))
+    top, bottom = (np.histogram(r[r > 0], edges, weights=product[r > 0])[0] for product in products)
+    options = {"box": 8, "grid": 16, "periodic": periodic, "edges": edges, "pairs_below": 2}
+    same(measure(table, weight="w", values="u", cross=table, cross_values=second, **options).xi.xi, top / bottom)
 
 
 def test_rows_without_a_value_leave_the_weights_too():
