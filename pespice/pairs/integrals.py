@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +10,7 @@ if TYPE_CHECKING:
     from pespice.pairs.sight import SightBins
 
 ANGLES = 24
-"""Gauss's nodes in a quarter of a turn, and at least as many in μ."""
+"""Gauss's nodes in a quarter of a turn about the line of sight."""
 
 
 class LagFunction:
@@ -40,7 +39,9 @@ class LagFunction:
 
     def _by_mu(self, edges: np.ndarray, mu_bins: int, axis: int) -> tuple[np.ndarray, np.ndarray]:
         """Nodes of |μ|, and their shares of each shell's integral, as [shell, node]."""
-        mu, dmu, _ = _nodes(np.linspace(0, 1, mu_bins + 1), 1, max(3, math.ceil(2 * ANGLES / mu_bins)))
+        # The function is smooth in the angle, but not in μ at the pole.
+        angle, dangle, _ = _nodes(np.arcsin(np.linspace(0, 1, mu_bins + 1)), np.pi / ANGLES, 5 if mu_bins < 100 else 2)
+        mu, dmu = np.sin(angle), np.cos(angle) * dangle
         r, dr, bins = _nodes(edges, self._step.min(), 3)
         shells = [
             np.bincount(bins, 2 * width * r**2 * dr * self._around(r * np.sqrt(1 - cosine**2), r * cosine, axis))

@@ -43,7 +43,9 @@ class Size:
 
 def size_of(plan: Plan) -> Size:
     layout, sampling = plan.layout, plan.sampling
-    closed_form = plan.setup.plain_box and not sampling.jackknife
+    # A grid has sharp edges and assigned points have smooth ones, so the two together have no closed form.
+    mixed = not layout.mesh.periodic and len({item.grid is None for item in plan.inputs}) > 1
+    closed_form = plan.setup.plain_box and not sampling.jackknife and not mixed
     costs = [statistic.cost(plan.setup, layout) for statistic in plan.statistics]
     transforms = sampling.count * (1 if closed_form else 2) - (plan.options.rr is not None)
     memory = {
