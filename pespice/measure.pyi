@@ -36,6 +36,7 @@ def measure(
     spacing: Literal["log", "linear"] | None = None,
     edges: ArrayLike | None = None,
     average: Literal["pairs", "lags"] = "pairs",
+    kmax: float | None = None,
     k_edges: ArrayLike | None = None,
     taper: Literal["cosine", "gaussian", "none"] = "cosine",
     taper_start: float = 0.6,
@@ -132,6 +133,7 @@ def measure(
         average: ΣDD/ΣRR over a bin, or the mean of DD/RR over its lags
 
     Spectrum:
+        kmax: highest k (or ℓ) wanted, in place of grid: picks the cheapest cells and assignment
         k_edges: edges of the bands (default: across the range that is supported)
         taper: how ξ is brought to zero at r_max
         taper_start: share of r_max where the taper starts

@@ -14,6 +14,7 @@ from pespice.cli.suite import Member
 from pespice.errors import PespiceError
 from pespice.options import convert, values
 from pespice.plan.inputs import Input, open_inputs
+from pespice.plan.kmax import describe_choice
 from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import duration, size_of
 from pespice.plan.stamp import input_files
@@ -44,6 +45,7 @@ def main(given: argparse.Namespace) -> None:
     facts = plan.facts()
     lines = {
         **({"inputs": f"{len(members)}, of which {len(members) - len(left)} finished"} if is_suite else {}),
+        **({"--kmax": describe_choice(plan.options, plan.layout.mesh)} if options.kmax else {}),
         "grid": " × ".join(map(str, facts["grid"])),
         "padded grid": " × ".join(map(str, facts["padded_grid"])),
         "longest lag": f"{max(plan.layout.reach)} cells",

@@ -13,8 +13,11 @@ class Spectrum(Group):
     """The bands of P(k), the taper, and what is divided out."""
 
     TITLE = "spectrum"
+    ALTERNATIVES: ClassVar[Rules] = (("kmax", "grid cell"),)
     NEEDS: ClassVar[Rules] = (("beam", "angular"), ("pixel_window", "field"))
 
+    kmax: float | None = option(
+        v.positive, "K", "highest k (or ℓ) wanted, in place of --grid: picks the cheapest cells and assignment")
     k_edges: tuple[float, ...] | None = option(
         v.edges, "A,B,…", "edges of the bands (default: across the range that is supported)")
     taper: str = choice("cosine|gaussian|none", "how ξ is brought to zero at r_max", "cosine")

@@ -17,6 +17,7 @@ from pespice.options import Options
 from pespice.plan import mesh as meshing
 from pespice.plan import projection
 from pespice.plan.inputs import Input, input_facts
+from pespice.plan.kmax import options_that_reach
 from pespice.read import Table
 from pespice.runtime import parallel
 from pespice.samples.sampling import Sampling
@@ -65,6 +66,7 @@ class Plan:
             "cell": list(mesh.cell),
             "padded_grid": list(self.layout.padded if mesh.dim == 3 else self.layout.padded[::2]),
             "assignment": options.assignment or ("cic" if mesh.scheme else "none"),
+            "interlace": mesh.interlaced,
             **input_facts(self.inputs, options),
             "measured_edges": self.edges.tolist(),
             "errors": self.sampling.kind,
@@ -103,8 +105,13 @@ def make_plan(
     inputs = projection.projected(inputs, options, comm)
     summaries = [[catalogue.summary(comm) for catalogue in item.catalogues] if item.randoms else [] for item in inputs]
     mesh = _mesh(inputs, summaries, options, sampling, comm)
-    one = sampling.sample_mesh(mesh)
     rows = tuple(_rows(item, summary, sampling) for item, summary in zip(inputs, summaries, strict=True))
+    if options.kmax:
+        points = sum(randoms or objects for objects, randoms in rows)  # So that mocks with one set of randoms agree.
+        free, trial = not _in_box(options, summaries), sampling.sample_mesh(mesh)
+        options = options_that_reach(options, inputs, trial, points, box_is_free=free, may_interlace=exclude is None)
+        mesh = _mesh(inputs, summaries, options, sampling, comm)
+    one = sampling.sample_mesh(mesh)
     setup = Setup(one, _edges(options, one), footprints, rows, sampling, comm)
     statistics = tuple(statistic for kind in STATISTICS if (statistic := kind.planned(options, setup)))
 
@@ -126,12 +133,17 @@ def _footprint(item: Input) -> str:
     return "randoms" if item.randoms else "mask" if item.mask or item.weight_map else "box"
 
 
+def _in_box(options: Options, summaries: list[list[CatalogueSummary]]) -> bool:
+    """Whether the box is given. If not, it is fitted around the randoms."""
+    return bool(options.box or options.periodic or not all(summaries))
+
+
 def _mesh(
     inputs: list[Input], summaries: list[list[CatalogueSummary]], options: Options, sampling: Sampling, comm: Intracomm
 ) -> Mesh:
     if inputs[0].on_sky and options.angular:
         projection.check_flat(projection.extent([summary for pair in summaries for summary in pair]), comm)
-    if options.box or options.periodic or not all(summaries):
+    if _in_box(options, summaries):
         return meshing.box_mesh(options, inputs, sampling.dim, sampling.pieces)
     randoms = projection.extent([pair[1] for pair in summaries])
     everything = projection.extent([summary for pair in summaries for summary in pair])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pespice.correlation.exclusion import excluded_lags
 from pespice.errors import PespiceError
 from pespice.plan.inputs import Input, describe_inputs
+from pespice.plan.kmax import describe_choice
 from pespice.plan.size import duration, size_of
 from pespice.runtime import launcher, parallel
 from pespice.runtime.atomic import PathLike, check_not_input, check_writable
@@ -64,6 +65,8 @@ def check_plan(plan: Plan, comm: Intracomm, progress: Progress) -> None:
     require_memory(comm, sum(size.memory.values()), f"a grid of {cells}", remedy)
     for line in describe_inputs(plan.inputs):
         progress.note(line)
+    if plan.options.kmax:
+        progress.note(f"--kmax {describe_choice(plan.options, layout.mesh)}")
     progress.note(f"grid {cells}, transforms {padded}, ranks × threads {layout.ranks} × {layout.threads}")
     if seconds > NOTED_SECONDS:
         progress.note(f"this will take about {duration(seconds)}")

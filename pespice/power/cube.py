@@ -23,8 +23,9 @@ class Cube:
         self.r = np.linalg.norm(self.components, axis=0)
         self.count = np.prod(np.where(self.components > 0, 2.0, 1.0), axis=0)
         """The number of reflections of each lag."""
-        self.share = fade(self.r, self.radius / 2, self.radius)
-        """How much of a lag is treated here. It falls smoothly to zero at the radius."""
+        self.start = min(self.radius / 2, 3 * max(cell))
+        self.share = fade(self.r, self.start, self.radius)
+        """How much of a lag is treated here. It falls smoothly from `start` to zero at the radius."""
 
     def cut(self, values: np.ndarray) -> np.ndarray:
         return values[:, *map(slice, self.shape)]

@@ -34,8 +34,14 @@ STIFFNESS = 3e-4
 
 @dataclass(frozen=True)
 class EdgeFit:
+    """The arrays are over the inner lags, and hold the cube's share."""
+
     change: np.ndarray
-    """What to add to DD / RR at each inner lag, already times the cube's share."""
+    """What to add to DD / RR."""
+    round_measured: np.ndarray
+    """The spherical part of the model, as DD / RR would show it."""
+    round_wanted: np.ndarray
+    """The same, as a periodic box would."""
     rr_at_zero: float
     """RR(0) without smoothing."""
 
@@ -69,10 +75,13 @@ class EdgeBias:
         design = np.vstack([measured, np.ones(used.sum())])
         weighted = design * (cube.count * rr / rr.max())[used]
         normal = weighted @ design.T + STIFFNESS * np.eye(len(design))
-        amplitudes = np.linalg.solve(normal, weighted @ (dd[used] / rr[used]))[:-1]
-        change = np.zeros(rr.shape)
-        change[used] = amplitudes @ (self._mixing @ self._smoothed[:, used] - measured)
-        return EdgeFit(change * cube.share, float(sharp.flat[0]))
+        *amplitudes, constant = np.linalg.solve(normal, weighted @ (dd[used] / rr[used]))
+        wanted, spherical = self._mixing @ self._smoothed[:, used], slice(len(self._widths))
+        parts = np.zeros((3, *rr.shape))
+        parts[0, used] = amplitudes @ (wanted - measured)
+        parts[1:, used] = constant + amplitudes[spherical] @ np.array([measured[spherical], wanted[spherical]])
+        change, round_measured, round_wanted = parts * cube.share
+        return EdgeFit(change, round_measured, round_wanted, float(sharp.flat[0]))
 
     def _matrices_of(self, table: np.ndarray, axis: int) -> np.ndarray:
         """What a lag holds of RR at each whole lag, for a constant ξ and for tᵖ exp(−t²/2) with t = x / width."""

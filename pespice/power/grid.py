@@ -2,6 +2,7 @@
 
 from dataclasses import fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ NEAR_END, FAR_END = 12, 64
 """The sum over the lattice ends between these many cells, unless it can go all the way to r_max."""
 
 
+class _Order(NamedTuple):
+    """The bands of one multipole, and the matrices to them that `GridBands` gives."""
+
+    bands: GridBands
+    of_lattice: np.ndarray
+    by_direction: tuple[np.ndarray, np.ndarray] | None
+
+
 class GridSpectrum:
     """The matrices of one measurement's bands, made once for all its samples. `central` is one of those."""
 
@@ -33,18 +42,24 @@ class GridSpectrum:
         self._bands = GridBands(**plain, assignment=assignment, handover=handover, sharp_to=sharp_to)
         self._points = lattice_points(self._cell, min(handover[1], self._rmax), central.lattices)
         self._volume = np.prod(self._cell) / central.lattices
-        self._orders: dict[tuple[int, int], tuple[GridBands, np.ndarray, np.ndarray | None]] = {}
+        self._orders: dict[tuple[int, int], _Order] = {}
 
     def monopole(self, lags: GridLags, average: str) -> np.ndarray:
         shells, points = lags.shells, self._points
         top, bottom = points.sums(shells.r, np.array(shells.fraction(average)))
-        edge = self._fit(lags)
+        edge, outer = self._fit(lags), lags.spline(average, self._cell, self._rmax)
+        xi = points.bridged(ratio(top, bottom))
         if edge and lags.inner:
-            weight = self._cube.cut(lags.inner.rr) if average == "pairs" else 1.0
-            top = top + self._into_points(edge.change * weight)
-        outer = lags.spline(average, self._cell, self._rmax)
-        xi = points.bridged(ratio(top, bottom)) + self._slope_term(lags, outer if edge else None)
-        return self._power(0, 0, xi, self._inner_xi(lags, edge, xi), outer)
+            typical = points.evened(bottom, max(self._cell))
+            if average == "pairs":
+                # The model's round part is known without error. The rest is divided by RR's mean over directions.
+                rest = top - self._into_points(edge.round_measured * self._cube.cut(lags.inner.rr))
+                xi = points.bridged(ratio(rest, typical)) + self._into_points(edge.round_wanted) / points.count
+            else:
+                xi = points.bridged(ratio(top + self._into_points(edge.change), typical))
+        if edge and outer:
+            xi += self._slope_term(lags, outer)
+        return self._power(0, 0, xi, outer) + self._by_direction(0, 0, self._inner_xi(lags, edge, xi), xi)
 
     def multipoles(self, lags: GridLags, ells: tuple[int, ...], axis: int) -> np.ndarray:
         """[ℓ, band], about an axis."""
@@ -52,51 +67,55 @@ class GridSpectrum:
         splines = lags.multipole_splines(self._cell, self._rmax)
         projections = points.sums(shells.r, legendre_projections(shells))
         count = points.sums(shells.r, shells.lags)
-        inner = self._inner_xi(lags, edge, points.bridged(ratio(projections[0], count)))
-        bands = []
-        for ell in ells:
-            top, outer = projections[ell // 2], splines[ell // 2]
-            if edge:
-                top = top + self._into_points(edge.change * self._cube.legendre(ell, axis))
+
+        def at_points(ell: int) -> np.ndarray:
+            top = projections[ell // 2] + (
+                self._into_points(edge.change * self._cube.legendre(ell, axis)) if edge else 0
+            )
             xi = points.bridged((2 * ell + 1) * ratio(top, count))
-            xi += self._slope_term(lags, outer if edge and not ell else None)
-            bands.append(self._power(ell, axis, xi, inner, outer))
-        return np.array(bands)
+            return xi + self._slope_term(lags, splines[0]) if edge and splines[0] and not ell else xi
+
+        monopole = at_points(0)
+        inner = self._inner_xi(lags, edge, monopole)
+        bands = [self._power(ell, axis, at_points(ell), splines[ell // 2]) for ell in ells]
+        return np.add(bands, [self._by_direction(ell, axis, inner, monopole) for ell in ells])
 
     def pseudo(self, lags: GridLags) -> np.ndarray:
         """The bands of DD(Δ) / RR(0)."""
-        shells, edge = lags.shells, self._fit(lags)
-        bands, _, by_direction = self._order(0, 0)
-        power = bands.of_points(*pseudo_points(shells, self._cell))
-        power += self._points.sums(shells.r, shells.dd) @ bands.sharpening(self._points.r)
-        if lags.inner and by_direction is not None:
-            power += (np.nan_to_num(self._cube.cut(lags.inner.dd)) * self._cube.count).ravel() @ by_direction
-        return power * self._volume / (edge.rr_at_zero if edge and shells.rr[0] else shells.rr[0] or np.nan)
+        shells, points, edge = lags.shells, self._points, self._fit(lags)
+        bands, dd = self._order(0, 0).bands, points.sums(shells.r, shells.dd)
+        power = self._volume * (bands.of_points(*pseudo_points(shells, self._cell)) + dd @ bands.sharpening(points.r))
+        if lags.inner:
+            power += self._by_direction(0, 0, np.nan_to_num(self._cube.cut(lags.inner.dd)), dd / points.count)
+        return power / (edge.rr_at_zero if edge and shells.rr[0] else shells.rr[0] or np.nan)
 
     def window(self, columns: np.ndarray, ell: int = 0, axis: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """As `Bands.window`."""
-        return self._order(ell, axis)[0].window(columns)
+        return self._order(ell, axis).bands.window(columns)
 
-    def _power(
-        self, ell: int, axis: int, xi: np.ndarray, inner: np.ndarray | None, outer: Function | None
-    ) -> np.ndarray:
-        """From ξ_ℓ at the lattice's points, ξ at the inner lags, and ξ_ℓ as a smooth function."""
-        bands, of_lattice, by_direction = self._order(ell, axis)
+    def _power(self, ell: int, axis: int, xi: np.ndarray, outer: Function | None) -> np.ndarray:
+        """The bands of ξ_ℓ, which is given at the lattice's points and as a smooth function."""
+        bands, of_lattice, _ = self._order(ell, axis)
         power = (-1) ** (ell // 2) * self._volume * (xi * self._points.count) @ of_lattice
-        if inner is not None and by_direction is not None:
-            power += self._volume * (inner * self._cube.count).ravel() @ by_direction
         if outer and self._rmax > bands.handover[0]:
             knots = int(self._rmax / max(self._cell))
             power += bands.of_smooth(lambda r: outer(r) * (1 - fade(r, *bands.handover)), knots)
         return power
 
-    def _order(self, ell: int, axis: int) -> tuple[GridBands, np.ndarray, np.ndarray | None]:
-        """The bands of one order, and the matrices to them from the lattice's points and from the inner lags."""
+    def _by_direction(self, ell: int, axis: int, inner: np.ndarray | None, monopole: np.ndarray) -> np.ndarray:
+        """What the window's change with direction adds, from ξ at the inner lags and ξ₀ at the lattice's points."""
+        matrices = self._order(ell, axis).by_direction
+        if inner is None or matrices is None:
+            return np.zeros(len(self._bands.edges) - 1)
+        weights = (inner * self._cube.count).ravel(), monopole * self._points.count
+        return self._volume * (weights[0] @ matrices[0] + weights[1] @ matrices[1])
+
+    def _order(self, ell: int, axis: int) -> _Order:
         if (ell, axis) not in self._orders:
-            bands, by_direction = replace(self._bands, ell=ell), None
-            if self._central.inner and bands.assignment.power:
-                by_direction = bands.by_direction(self._cube, axis).reshape(self._cube.r.size, -1)
-            self._orders[ell, axis] = bands, bands.of_lattice(self._points.r), by_direction
+            bands, r = replace(self._bands, ell=ell), self._points.r
+            directed = self._central.inner and bands.assignment.power
+            by_direction = bands.by_direction(self._cube, r, axis) if directed else None
+            self._orders[ell, axis] = _Order(bands, bands.of_lattice(r), by_direction)
         return self._orders[ell, axis]
 
     @cached_property
@@ -129,17 +148,17 @@ class GridSpectrum:
         xi = ratio(dd, rr) + (edge.change if edge else 0)
         return np.where(np.isfinite(xi) & (rr > 0.02 * rr.max()), xi, np.interp(self._cube.r, self._points.r, monopole))
 
-    def _slope_term(self, lags: GridLags, xi: Function | None) -> np.ndarray:
+    def _slope_term(self, lags: GridLags, xi: Function) -> np.ndarray:
         """What removes the edge bias at the points beyond the cube, where ξ and RR are smooth across a cell."""
         r, cell, shells = self._points.r, max(self._cell), lags.shells
         edges = np.r_[np.arange(0, self._points.edges[-1] - cell, 2 * cell), self._points.edges[-1]]
         rr, count, moment = bin_sums(shells.r, np.array([shells.rr, shells.lags, shells.lags * shells.r]), edges)
         known = rr > 0
-        if xi is None or known.sum() < 3:
+        if known.sum() < 3:
             return np.zeros(len(r))
         centres = moment[known] / count[known]
         rr_slope = np.interp(r, centres, np.gradient(np.log(rr[known] / count[known]), centres))
         xi_slope = (xi(r + cell / 4) - xi(r - cell / 4)) / (cell / 2)
-        radius = max(self._cube.radius, 4 * cell)
+        beyond = 1 - fade(r, max(self._cube.start, 2 * cell), max(self._cube.radius, 4 * cell))
         covariance = self._edge_bias.covariance * np.mean(np.square(self._cell))
-        return -covariance * rr_slope * xi_slope * (1 - fade(r, radius / 2, radius))
+        return -covariance * rr_slope * xi_slope * beyond

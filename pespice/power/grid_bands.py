@@ -4,7 +4,7 @@
 for the window's change with direction. The other is for the taper, which belongs on the unsmoothed ξ.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -32,14 +32,26 @@ class GridBands(Bands):
 
     def of_lattice(self, r: np.ndarray) -> np.ndarray:
         """[r, band]: what a unit of ξ dV at r adds to the bands through the sum over the lattice."""
-        return super().response(r) * fade(r, *self.handover)[:, None] + self.sharpening(r)
+        k, averaging = self._samples
+        share = self.taper(r) * fade(r, *self.handover)
+        return self._smooth_waves(r, k, averaging.T) * share[:, None] + self.sharpening(r)
 
     def sharpening(self, r: np.ndarray) -> np.ndarray:
         """The part of the response that puts the taper on the unsmoothed ξ. Only the lattice's share of ξ has it."""
         term, near = np.zeros((len(r), len(self.edges) - 1)), r < min(self.handover[1], self.taper.rmax)
         if self._mixed_modes:
-            term[near] = self._sum_waves(r[near], *self._mixed_modes) * fade(r[near], *self.handover)[:, None]
+            term[near] = self._smooth_waves(r[near], *self._mixed_modes) * fade(r[near], *self.handover)[:, None]
         return term
+
+    def _smooth_waves(self, r: np.ndarray, k: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """As `_sum_waves`, to a part in 10⁵. Where `r` is dense, cubics through 40 points to a wave stand in."""
+        step = 0.15 / k[-1]
+        nodes = step * np.arange(-1, r.max(initial=0) / step + 3)
+        if len(nodes) >= len(r):
+            return self._sum_waves(r, k, weights)
+        values, (place, t) = self._sum_waves(abs(nodes), k, weights), np.divmod(r / step, 1)
+        shares = -t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6
+        return np.sum([share[:, None] * values[place.astype(int) + i] for i, share in enumerate(shares)], axis=0)
 
     @cached_property
     def _mixed_modes(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -61,32 +73,34 @@ class GridBands(Bands):
         modes = sphere(q, self.dim) * step / (2 * np.pi) ** self.dim * fade(q, self.sharp_to, end)
         return q, (scaled / window.mean(q)[:, None] - plain) * modes[:, None]
 
-    def by_direction(self, cube: Cube, axis: int) -> np.ndarray:
-        """[lattice, lags…, band]: what a unit of ξ dV adds if each direction of k has its own window.
+    def by_direction(self, cube: Cube, r: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+        """What a unit of ξ dV adds if each direction of k has its own window: at the inner lags, and beyond them.
 
-        That is (2ℓ + 1) ⟨L_ℓ(μ) cos(k·Δ) (W̄(k) / W(k) − 1)⟩, with μ along `axis`. It is smooth in k, and is
-        interpolated. Beyond the Nyquist wavenumber, where the window has zeros, it is faded out.
+        That is (2ℓ + 1) ⟨L_ℓ(μ) cos(k·Δ) (W̄(k) / W(k) − 1)⟩, with μ along `axis`, as [inner lag, band]. Beyond the
+        cube only the monopole counts, and that is [r, band]. Both are faded out beyond the Nyquist wavenumber, as the
+        window has zeros there.
         """
-        window, (k, averaging) = self.assignment, self._samples
-        end = min(1.3 * window.nyquist, self.edges[-1])
+        nyquist, (k, averaging) = self.assignment.nyquist, self._samples
+        end = min(1.3 * nyquist, self.edges[-1])
+        # The means over directions are smooth in k, so a few nodes serve all the bands.
         nodes = chebyshev.chebpts1(12 + int(0.6 * end * cube.radius))
-        q = end * (1 + nodes) / 2
-        directions, weights = octant(self.dim, 8 + int(0.4 * end * cube.radius))
+        at_k, at_nodes = (chebyshev.chebvander(x, len(nodes) - 1) for x in (2 * k.clip(0, end) / end - 1, nodes))
+        means = at_k @ np.linalg.solve(at_nodes, self._means_over_directions(end * (1 + nodes) / 2, cube, axis))
+        averaging = averaging * fade(k, nyquist, 1.3 * nyquist)
+        inner = (averaging @ means).T * (cube.share * self.taper(cube.r)).reshape(-1, 1)
+        share = (1 - fade(r, cube.start, cube.radius)) * fade(r, *self.handover) * self.taper(r)
+        return inner, replace(self, ell=0)._smooth_waves(r, k, (averaging * means[:, 0]).T) * share[:, None]
+
+    def _means_over_directions(self, k: np.ndarray, cube: Cube, axis: int) -> np.ndarray:
+        """[k, inner lag]"""
+        window = self.assignment
+        directions, weights = octant(self.dim, 8 + int(0.4 * k.max() * cube.radius))
         weights = weights * (2 * self.ell + 1) * np.polynomial.Legendre.basis(self.ell)(directions[:, axis])
-        weights = weights * (window.mean(q)[:, None] / window.along(q, directions) - 1)
-        terms = []
-        for steps in cube.steps:
-            first, *others = (
-                np.cos(np.multiply.outer(np.outer(q, along), side * lags))
-                for along, side, lags in zip(directions.T, cube.cell, steps, strict=True)
-            )
-            for node in range(len(q)):
-                rest = others[0][node] if self.dim == 2 else others[0][node, :, :, None] * others[1][node, :, None]
-                terms.append((first[node].T * weights[node]) @ rest.reshape(len(directions), -1))
-        degree = len(nodes) - 1
-        to_k = chebyshev.chebvander(2 * k.clip(0, end) / end - 1, degree) @ np.linalg.inv(
-            chebyshev.chebvander(nodes, degree)
-        )
-        to_bands = averaging * fade(k, window.nyquist, 1.3 * window.nyquist) @ to_k
-        values = np.reshape(terms, (len(cube.steps), len(q), -1)).swapaxes(1, 2) @ to_bands.T
-        return values.reshape(*cube.r.shape, -1) * (cube.share * self.taper(cube.r))[..., None]
+        weights = weights * (window.mean(k)[:, None] / window.along(k, directions) - 1)
+        means = []
+        for length, weight in zip(k, weights, strict=True):
+            for steps in cube.steps:
+                first, *others = map(np.cos, map(np.outer, length * (directions * cube.cell).T, steps))
+                rest = others[0] if self.dim == 2 else others[0][:, :, None] * others[1][:, None]
+                means.append((first.T * weight) @ rest.reshape(len(directions), -1))
+        return np.reshape(means, (len(k), -1))

@@ -11,8 +11,11 @@ import numpy as np
 
 from pespice.geometry.bins import bin_sums, ratio
 from pespice.geometry.sums import Shells
+from pespice.power.bands import fade
 from pespice.power.ogata import Function
 from pespice.power.spline import Spline
+
+MOST_LENGTHS = 2**14
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,16 @@ class LatticePoints:
         """Add values[..., i] at the lengths r[i] into the points."""
         return bin_sums(r, values, self.edges)[..., self.filled]
 
+    def evened(self, weight: np.ndarray, cell: float) -> np.ndarray:
+        """The points' `weight` as it would be if their few directions were typical of their length.
+
+        The shortest keep their own, since the weight may bend sharply there.
+        """
+        kernel = np.exp(-((np.subtract.outer(np.arange(0, self.r[-1] + cell, cell), self.r) / cell) ** 2))
+        count, moment, total = np.array([self.count, self.count * self.r, weight]) @ kernel.T
+        typical = self.count * np.interp(self.r, moment / count, total / count)
+        return typical + (weight - typical) * fade(self.r, cell / 2, 2 * cell)
+
     def bridged(self, xi: np.ndarray) -> np.ndarray:
         """ξ at the points, with straight lines across those that are NaN for lack of pairs."""
         known = np.isfinite(xi)
@@ -67,7 +80,7 @@ class LatticePoints:
 def lattice_points(cell: tuple[float, ...], end: float, lattices: int) -> LatticePoints:
     """The lags shorter than `end`: whole ones and, for two `lattices`, those half a cell further along each axis."""
     r, count = np.hstack([_lengths(cell, end, half / 2) for half in range(lattices)])
-    step = max(cell) / 64
+    step = max(cell) / 256  # Coarser bins would show in P₄, to which neighbouring shells add large terms that cancel.
     edges = np.r_[0, np.arange(step / np.pi, end, step), end * (1 - 1e-6)]  # No edge falls on a lag.
     count, moment = bin_sums(r, np.array([count, count * r]), edges)
     filled = np.flatnonzero(count)
@@ -75,16 +88,18 @@ def lattice_points(cell: tuple[float, ...], end: float, lattices: int) -> Lattic
 
 
 def _lengths(cell: tuple[float, ...], end: float, offset: float) -> np.ndarray:
-    """Rows of lengths and of how many lags have each. Lengths that are nearly equal are merged, axis by axis."""
+    """Rows of lengths and of how many lags have each. With very unequal cells, nearly equal lengths are merged."""
     squares: np.ndarray = np.zeros(1)
     count: np.ndarray = np.ones(1)
     for side in sorted(cell, reverse=True):
+        if len(squares) > MOST_LENGTHS:
+            group = (np.sqrt(squares) / end * MOST_LENGTHS).astype(int)
+            moment, count = (np.bincount(group, values) for values in (squares * count, count))
+            squares, count = moment[count > 0] / count[count > 0], count[count > 0]
         steps = np.arange(offset, end / side)
         squares = np.add.outer(squares, (steps * side) ** 2).ravel()
         count = np.outer(count, np.where(steps, 2, 1)).ravel()
-        group = (np.sqrt(squares) / end * 2**16 + 0.5).astype(int)
-        moment, count = (np.bincount(group, values)[: 2**16] for values in (squares * count, count))
-        squares, count = moment[count > 0] / count[count > 0], count[count > 0]
+        squares, count = squares[squares < end**2], count[squares < end**2]
     return np.array([np.sqrt(squares), count])
 
 

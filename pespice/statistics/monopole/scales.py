@@ -58,6 +58,11 @@ def user_k(k: Any, angular: bool) -> Any:
     return k / DEGREE - 0.5 if angular else k
 
 
+def per_length(k: Any, angular: bool) -> Any:
+    """The inverse of `user_k`."""
+    return (k + 0.5) * DEGREE if angular else k
+
+
 def beam(k: np.ndarray, fwhm: float | None) -> np.ndarray:
     """The share of the power that the beam leaves."""
     return 0.01 ** ((k / beam_limit(fwhm)) ** 2)

@@ -127,6 +127,8 @@ class Inversion:
         released = inner is None or (len(inner.rr) == 1 and inner.first_order <= SCHEMES["tsc"].order)
         reach = scales.grid_reach(inner)
         default = RELEASED_REACH if released else reach
+        if self._options.kmax:
+            default = min(reach, scales.per_length(self._options.kmax, self._options.angular) / nyquist)
         share = "half" if reach == 0.5 else f"{reach:g} of"
         return reach * nyquist, default * nyquist, f"{share} the grid's Nyquist wavenumber"
 
