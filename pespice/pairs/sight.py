@@ -46,7 +46,7 @@ class SightBins:
         return np.full(3, self._longest)
 
     def split(self, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The moments Σ L_ℓ(μ) as [ℓ, s], the wedges as [|μ|, s], and the rings as [r_p, π]."""
+        """Views of the moments Σ L_ℓ(μ) as [ℓ, s], the wedges as [|μ|, s], and the rings as [r_p, π]."""
         shells = len(self.edges) - 1
         moments, wedges, rings = np.split(sums, [ORDERS * shells, (ORDERS + self.mu_bins) * shells])
         rings = rings.reshape(len(self.rp_edges) - 1, len(self.pi_edges) - 1)

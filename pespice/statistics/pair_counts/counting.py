@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from pespice.fields.shared_points import shared_objects, shared_randoms
+from pespice.geometry.bins import ratio
 from pespice.pairs import count_pairs, cuboid_dr, cuboid_rr
 from pespice.pairs.integrals import LagFunction
 from pespice.pairs.mapped import MapLags
@@ -95,13 +96,23 @@ class Counter:
     def _volumes(self, tracer: BoxedCatalogue, other: BoxedCatalogue) -> tuple[np.ndarray, np.ndarray]:
         """DR of one tracer's points, and RR of its footprint, with the other's footprint at unit density."""
         mesh, comm, plain = tracer.mesh, tracer.comm, tracer.cuboid and other.cuboid
-        if plain and not self.sight:
-            dr = cuboid_dr(_points(tracer), edges=self.edges, box=mesh.box, periodic=mesh.periodic, comm=comm)
+        if not plain:
+            return self._under_maps(tracer, other, mesh)
+        dr = cuboid_dr(_points(tracer), edges=self.edges, box=mesh.box, periodic=mesh.periodic, comm=comm)
+        if not self.sight:
             return dr, cuboid_rr(self.edges, mesh.box, mesh.periodic)
-        lags = MapLags(map_mesh(mesh, plain), self.sight.reach if self.sight else np.array(self.edges[-1]), comm)
-        functions = (
+        by_angle, rr = self._under_maps(tracer, other, map_mesh(mesh, plain))
+        moments, wedges, _ = self.sight.split(by_angle)
+        to_closed_form = np.nan_to_num(ratio(dr, moments[0]))
+        moments *= to_closed_form
+        wedges *= to_closed_form
+        return by_angle, rr
+
+    def _under_maps(self, tracer: BoxedCatalogue, other: BoxedCatalogue, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+        lags = MapLags(mesh, self.sight.reach if self.sight else np.array(self.edges[-1]), tracer.comm)
+        functions = [
             LagFunction(f, lags.step) for f in lags.correlate(_points(tracer), tracer.weights.read, other.weights.read)
-        )
+        ]
         dr, rr = (f.about_sight(self.sight) if self.sight else f.in_shells(self.edges) for f in functions)
         return dr, rr
 

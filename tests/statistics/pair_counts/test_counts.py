@@ -37,10 +37,11 @@ def test_equals_a_double_loop_under_mpirun(ranks):
 def test_a_mask_of_ones_and_a_line_of_sight_give_the_closed_form_of_the_box():
     options = {"box": 24, "grid": 12, "edges": [0.5, 2, 5, 8], "pairs_below": 8}
     plain = measure(POINTS, **options).xi
-    for more in ({"mask": np.ones((12, 12, 12))}, {"los": "x"}):
-        found = measure(POINTS, **options, **more).xi
-        same(found.rr / plain.rr, 1)
-        np.testing.assert_allclose(found.xi, plain.xi, atol=1e-3)
+    same(measure(POINTS, los="x", **options).xi.xi, plain.xi)
+    masked = measure(POINTS, mask=np.ones((12, 12, 12)), **options).xi
+    same(masked.rr / plain.rr, 1)
+    # DR is interpolated between lags, which must cost far less than the pairs' own Poisson error.
+    assert np.all(abs(masked.xi - plain.xi) < 0.2 * np.sqrt(2 / plain.rr))
 
 
 def test_a_jackknife_sample_of_a_box_is_the_box_less_that_region():
