@@ -55,6 +55,8 @@ class ImagePanel(Panel):
         for across in (1, -1) if self.mirrored and x[0] >= 0 else (1,):
             for along in (1, -1) if self.mirrored and y[0] >= 0 else (1,):
                 mesh = axes.pcolormesh(across * x, along * y, values, norm=scale, cmap="RdBu_r", rasterized=True)
+        if not values.count():
+            axes.text(0.5, 0.5, "no values were measured", ha="center", transform=axes.transAxes)
         if self.mirrored and 1 / 3 < x[-1] / y[-1] < 3:
             axes.set_aspect("equal")
         if not self.mirrored and x[0] > 0 and not style.evenly_spaced(x):

@@ -62,8 +62,8 @@ def fit_x(axes: Axes, x: np.ndarray, *, linear: bool = False) -> tuple[float, fl
     least = x[x > 0].min(initial=x.max() or 1)
     most = max(x.max(), least)
     if linear:
-        margin = 0.04 * (np.ptp(x) or most)
-        axes.set_xlim(0 if least < 0.3 * most else least - margin, most + margin)
+        margin = max(0.04, 0.5 / len(np.unique(x))) * (np.ptp(x) or most)
+        axes.set_xlim(0 if least < 0.3 * most else max(least - margin, 0), most + margin)
         axes.locator_params(axis="x", nbins=6, steps=(1, 2, 2.5, 5, 10))
         return max(least - margin, least / 2), most + margin
     if x.min() <= 0:  # A bin that holds zero lag alone has no place on a log axis.

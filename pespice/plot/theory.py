@@ -12,12 +12,12 @@ from pespice.plot.labels import with_formulas
 from pespice.plot.panel import Measured
 from pespice.plot.points import Points
 from pespice.power.bands import gauss, sphere
-from pespice.power.hankel import pk_to_xi
+from pespice.power.hankel import hankel_transform
 from pespice.power.theory import Space, Theory, as_table, by_order, evaluate, is_table, resolve
 
 Curve = Callable[[np.ndarray], np.ndarray]
 Model = Mapping[int, Theory]
-"""The multipoles P_ℓ(k) of a theory, by order. An isotropic one has order 0 alone."""
+"""The multipoles P_ℓ(k) of a theory, by order. An isotropic one has order 0 alone. Of an odd order, it is Im P_ℓ."""
 
 _DEGREE = np.pi / 180
 _PER_DECADE = 40
@@ -66,6 +66,8 @@ def _has_orders(theory: Mapping[Any, Any]) -> bool:
 
 
 def _model(theory: Any, kaiser: float | None, space: Space) -> Model:
+    if isinstance(theory, tuple) and len(theory) > 2 and all(np.size(column) > 2 for column in theory):
+        theory = {2 * n: (theory[0], column) for n, column in enumerate(theory[1:])}
     if isinstance(theory, Mapping) and _has_orders(theory):
         model = {int(ell): resolve(one, space, ell=int(ell)) for ell, one in theory.items()}
     else:
@@ -110,14 +112,16 @@ def correlation_curve(theory: Theory, low: float, high: float, dim: int, angular
     r = _log_steps(low, high, _PER_DECADE)
     # The steps are fixed, since no relative tolerance can be met where ξ has died away.
     # Smaller r need finer ones, to put nodes on the longest waves.
-    xi = [
-        pk_to_xi(
-            lambda q: spline(np.log(q.clip(k[0], k[-1]))), part, dim=dim, ell=ell, cutoff=k[-1],
+    half = dim / 2 - 1
+    transforms = [
+        hankel_transform(
+            lambda q: spline(np.log(q.clip(k[0], k[-1]))) * q**half, part, nu=ell + half, cutoff=k[-1],
             h=min(1e-3, 5e-3 * part[0] / high),
         )
         for part in np.array_split(r, 1 + len(r) // _PER_DECADE)
     ]  # fmt: skip
-    curve = CubicSpline(np.log(r), np.concatenate(xi) * r**2)
+    xi = (-1) ** ((ell + 1) // 2) * np.concatenate(transforms) / ((2 * np.pi) ** (dim / 2) * r**half)
+    curve = CubicSpline(np.log(r), xi * r**2)
 
     def evaluated(at: np.ndarray) -> np.ndarray:
         at = at.clip(low, high)

@@ -217,12 +217,13 @@ def quadrupole(k):
     return 4 * WIDTH**4 * k**2 * power(k)
 
 
-@pytest.mark.parametrize("form", ["mapping", "labelled", "file", "columns"])
+@pytest.mark.parametrize("form", ["mapping", "labelled", "file", "columns", "arrays"])
 def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form, tmp_path):
     orders = {0: power, 2: (K, quadrupole(K)), 4: power}
     columns = {"k": K, "P2": quadrupole(K), "P0": power(K)}
     np.savetxt(tmp_path / "poles.txt", np.column_stack(list(columns.values())), header=" ".join(columns))
     forms = {"mapping": orders, "labelled": {"theory": orders}, "file": tmp_path / "poles.txt", "columns": columns}
+    forms["arrays"] = (K, power(K), quadrupole(K))
     figure = wedges.plot(panels="pk,xi_ell,pk_ell", theory=forms[form])
     s, curve = line(panel(figure, "xi_ell"), r"theory $\ell = 2$")
     np.testing.assert_allclose(curve, -(s**4) * correlation(s), rtol=1e-3, atol=0.1)
@@ -232,6 +233,13 @@ def test_the_multipoles_of_a_theory_are_drawn_and_divided_by(wedges, form, tmp_p
     np.testing.assert_allclose(ratio, wedges.pk_ell.pk[1] / wedges.predict(quadrupole, ell=2), rtol=1e-3)
     k, curve = line(panel(figure, "pk"), "theory")
     np.testing.assert_allclose(curve, power(k), rtol=1e-4)
+
+
+def test_an_odd_order_is_the_imaginary_part_of_the_spectrum():
+    """Moving a Gaussian ξ by a small d along the line of sight adds d s ξ / 2w² to ξ₁, and −i k d P to P₁."""
+    s = np.geomspace(1, 20, 12)
+    dipole = correlation_curve(lambda k: -k * power(k), 0.5, 30, 3, angular=False, ell=1)
+    np.testing.assert_allclose(dipole(s), s * correlation(s) / (2 * WIDTH**2), rtol=1e-3)
 
 
 def test_kaiser_gives_the_legendre_moments_of_the_linear_model(wedges):
