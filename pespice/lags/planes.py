@@ -131,7 +131,7 @@ class Folded(Workspace):
 
 
 class Unfolded(Workspace):
-    """Every sign of the lags, for the vector ξ and for ratios taken lag by lag under a mask."""
+    """Every sign of the lags, for statistics that tell them apart, and for ratios taken lag by lag under a mask."""
 
     def __init__(self, layout: Layout, slabs: int = 0) -> None:
         super().__init__(layout, slabs)

@@ -1,7 +1,8 @@
 """The options of the statistics about a line of sight."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from pespice.options import values as v
 from pespice.options.group import Group, choice, option
@@ -20,6 +21,7 @@ class Anisotropy(Group):
     """The line of sight, the orders of the multipoles, and the bins along it."""
 
     TITLE = "anisotropy"
+    POWERS: ClassVar[Mapping[str, int]] = {"pi_edges": 1}
 
     multipoles: tuple[int, ...] | None = option(
         _orders, "0,2,4", "orders of ξ_ℓ and P_ℓ, up to 8; odd ones need --los firstpoint")

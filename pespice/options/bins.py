@@ -1,5 +1,6 @@
 """The options of the bins of ξ."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ class Bins(Group):
     """The bins of ξ, and how the lags in a bin are averaged."""
 
     TITLE = "bins"
+    POWERS: ClassVar[Mapping[str, int]] = {"rmin": 1, "rmax": 1, "edges": 1}
     ALTERNATIVES: ClassVar[Rules] = (("edges", "rmin rmax nbins spacing"),)
 
     rmin: float | None = option(v.number(0), "R", "first edge (default: two cells; 0 for linear bins)")

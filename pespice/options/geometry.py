@@ -1,5 +1,6 @@
 """The options of the box and its cells."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ class Geometry(Group):
     """The box, its cells, and how points are put on them."""
 
     TITLE = "geometry"
+    POWERS: ClassVar[Mapping[str, int]] = {"box": 1, "origin": 1, "cell": 1}
     ALTERNATIVES: ClassVar[Rules] = (("grid", "cell"),)
     EXCLUSIVE: ClassVar[Rules] = (("angular", "length_unit"), ("interlace", "field"))
 

@@ -1,5 +1,6 @@
 """How a group of options is declared. `table.py` joins the groups."""
 
+from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, ClassVar
 
@@ -22,6 +23,8 @@ class Group:
     """The same, for two ways to say one thing. One that is typed also overrides the other in a TOML file."""
     NEEDS: ClassVar[Rules] = ()
     """Each option on the left needs one of those on the right."""
+    POWERS: ClassVar[Mapping[str, int]] = {}
+    """The power of length in each option that has one. Such an option may be given as an astropy Quantity."""
 
 
 def option(convert: v.Convert, metavar: str, help: str, default: Any = None) -> Any:

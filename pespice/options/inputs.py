@@ -1,5 +1,6 @@
 """The options that say what the input is, and how to read it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -36,6 +37,7 @@ class Survey(Group):
     """A footprint that is given by randoms, positions on the sky, and optimal weights."""
 
     TITLE = "survey"
+    POWERS: ClassVar[Mapping[str, int]] = {"fkp": 3, "j3": 3}
     ALTERNATIVES: ClassVar[Rules] = (("fkp", "j3"), ("randoms", "sky_mask"), ("cosmology", "omega_m omega_k w0 wa"))
     EXCLUSIVE: ClassVar[Rules] = (
         ("randoms sky_mask", "periodic mask weight_map"),

@@ -1,5 +1,6 @@
 """The options of exact pair counts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ class PairCounting(Group):
     """Exact counts at small separations."""
 
     TITLE = "estimator"
+    POWERS: ClassVar[Mapping[str, int]] = {"pairs_below": 1}
     EXCLUSIVE: ClassVar[Rules] = (("field", "pairs_below"),)
 
     pairs_below: float | None = option(v.positive, "R", "count pairs exactly for bins that end by R")

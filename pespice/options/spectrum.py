@@ -1,5 +1,6 @@
 """The options of the step from ξ to P(k)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -13,6 +14,7 @@ class Spectrum(Group):
     """The bands of P(k), the taper, and what is divided out."""
 
     TITLE = "spectrum"
+    POWERS: ClassVar[Mapping[str, int]] = {"k_edges": -1, "kmax": -1}
     ALTERNATIVES: ClassVar[Rules] = (("kmax", "grid cell"),)
     NEEDS: ClassVar[Rules] = (("beam", "angular"), ("pixel_window", "field"))
 

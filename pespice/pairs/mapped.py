@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 Map = Callable[[Region], np.ndarray]
 """Gives the weights of a block of cells."""
 
-FINE_CELLS = 2**18
+FINE_CELLS = 2**20
 """The cells of a small map are divided until there are about this many, as it has few points to average over."""
 
-TILE_CELLS = 2**19
+TILE_CELLS = 2**20
 
 
 class MapLags:

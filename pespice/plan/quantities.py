@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.options import TABLE, flag_of, parse
+from pespice.options import GROUP_OF, TABLE, flag_of, parse
 from pespice.plan.inputs import choose
 from pespice.plan.sources import open_sources
 from pespice.plan.units import RunUnit
@@ -22,12 +22,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-POWERS = {
-    **dict.fromkeys(("box", "origin", "cell", "rmin", "rmax", "edges", "pairs_below", "vector", "pi_edges"), 1),
-    "k_edges": -1,
-    "fkp": 3,
-    "j3": 3,
-}
+POWERS = {name: power for group in GROUP_OF.values() for name, power in group.POWERS.items()}
 """The power of length in each option."""
 PER_DIMENSION = {"mean_density": -1, "shot_noise": 1}
 """The same, for each dimension of space."""
@@ -81,7 +76,7 @@ def _target(name: str, unit: RunUnit, dim: int, angular: bool) -> Unit | None:
     length = parse_unit(unit.name or "")
     if name == "beam":
         return parse_unit("arcmin") if angular else length
-    if name == "k_edges" and angular:  # A multipole is a wavenumber in radians.
+    if POWERS.get(name) == -1 and angular:  # A multipole is a wavenumber in radians.
         return parse_unit("1/rad")
     if name == "velocity_scale":
         speed = parse_unit(unit.speed)

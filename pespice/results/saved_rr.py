@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 FORMAT = "pespice RR 1"
 
+SIGNS = "--average, or an option that needs the signs of the lags"
+
 
 def signature(layout: Layout, tracers: Sequence[Tracer]) -> dict[str, Any]:
     """Collective. All that RR depends on, under the names by which a message tells of a difference."""
@@ -36,7 +38,7 @@ def signature(layout: Layout, tracers: Sequence[Tracer]) -> dict[str, Any]:
         "--interlace": mesh.interlaced,
         "--precision": layout.real.itemsize,
         "--cross": layout.fields,
-        "--average or --vector": layout.folded,
+        SIGNS: layout.folded,
         "r_max or anisotropy": [layout.rmax, layout.radius],
         "footprint or weights": np.concatenate([tracer.fingerprint() for tracer in tracers]).tolist(),
     }
@@ -90,6 +92,7 @@ def load(path: PathLike, signed: dict[str, Any], settings: dict, layout: Layout,
 
 def difference(saved: dict[str, Any], signed: dict[str, Any]) -> str | None:
     """The first thing in which two signatures differ."""
+    saved = {SIGNS if name.startswith("--average") else name: value for name, value in saved.items()}
     for name, value in signed.items():
         now, then = np.array(value, float), np.array(saved[name], float)
         if now.shape != then.shape or abs(now - then).max() > 1e-10 * abs(now).max():
