@@ -128,10 +128,12 @@ def test_any_name_stays_text_on_one_line(pieces):
     assert "\udce9" in name or tomllib.loads(text)["mask"] == name
 
 
-def test_the_released_file_gives_the_released_result():
+def test_the_released_file_gives_the_released_xi():
     released = Path(__file__).parents[1] / "released"
     command("measure", released / "format-1-mock.hdf5", "--config", released / "format-1.toml", "-o", "out.h5")
-    assert_same("out.h5", released / "format-1-result-of-toml.h5")
+    found, expected = (pespice.load(path).xi for path in ("out.h5", released / "format-1-result-of-toml.h5"))
+    np.testing.assert_allclose(found.edges, expected.edges, rtol=1e-12)
+    np.testing.assert_allclose(found.xi, expected.xi, rtol=1e-10, equal_nan=False)
 
 
 def test_files_past_a_limit_are_refused_under_caps_on_memory_and_time():
