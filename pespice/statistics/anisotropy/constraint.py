@@ -24,7 +24,7 @@ def add_about_axis(estimation: Estimation, axis: int) -> None:
     pk, poles, modes = estimation.groups["pk"], estimation.groups["pk_ell"], estimation.samples.central[0].get("modes")
     if poles is None:
         return
-    orders = {0: modes}
+    orders = {0: modes} if modes else {}
     if modes is not None and modes.mu_powers is not None:
         second, fourth = modes.mu_powers[axis]
         orders |= {2: Modes(modes.k, 1.5 * second), 4: Modes(modes.k, (35 * fourth - 30 * second) / 8)}

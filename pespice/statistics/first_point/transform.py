@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pespice.geometry.mesh import Mesh
 from pespice.lags.layout import Layout
+from pespice.lags.planes import Workspace
 from pespice.lags.slab import Slab
 from pespice.lags.transform import Transform
 from pespice.lags.wisdom import remembered_plans
@@ -34,7 +36,8 @@ class HarmonicTransform(Transform):
 
     def __init__(self, layout: Layout, first: Sequence[Slab], second: Sequence[Slab], comm: Intracomm) -> None:
         shifts = (0.0, 0.5)[: len(first)]
-        self.layout, self._comm, self._progress, self._shifts = layout, comm, Progress(), shifts
+        self.layout, self._comm, self._progress = layout, comm, Progress()  # The caller reports each harmonic.
+        self._centres = [_centres(layout.mesh, shift) for shift in shifts]
         self.slabs = [Slab(layout, comm.rank) for _ in shifts]
         with remembered_plans(layout, comm):
             self._spaces = [ProductSpace(layout, shifts) for _ in range(layout.threads)]
@@ -79,14 +82,14 @@ class HarmonicTransform(Transform):
                 yield from each(invert, dx[start : start + layout.batch])  # type: ignore[arg-type]
 
     def _weigh(self, harmonic: np.ndarray) -> None:
-        mesh = self.layout.mesh
-        for shift, cells, slab in zip(self._shifts, self._first, self.slabs, strict=True):
-            x, y, z = (
-                origin + (np.arange(count) - mesh.guard + 0.5 + shift) * cell
-                for origin, count, cell in zip(mesh.origin, mesh.shape, mesh.cell, strict=True)
-            )
-            for i, place in enumerate(x[slab.start : slab.stop]):
-                weigh_plane(harmonic, place, y, z, cells[i], slab.planes[i])
+        """Fill the slabs with the first field times `harmonic`."""
+
+        def weigh(_: Workspace, plane: int) -> None:
+            for (x, y, z), cells, slab in zip(self._centres, self._first, self.slabs, strict=True):
+                weigh_plane(harmonic, x[slab.start + plane], y, z, cells[plane], slab.planes[plane])
+
+        with self._threads() as each:
+            each(weigh, range(len(self._first[0])))
 
     def _each_mode(self, work: Callable[[ProductSpace, list[np.ndarray], int], None]) -> None:
         """Transform the slabs along z, and do `work` on each of this rank's k_z planes."""
@@ -95,3 +98,11 @@ class HarmonicTransform(Transform):
         grids = [slab.rows for slab in self.slabs]
         with self._threads() as each:
             each(lambda space, kz: work(space, grids, kz), range(len(self._modes)))  # type: ignore[arg-type]
+
+
+def _centres(mesh: Mesh, shift: float) -> list[np.ndarray]:
+    """The cells' centres along each axis, seen from the observer."""
+    return [
+        origin + (np.arange(count) - mesh.guard + 0.5 + shift) * cell
+        for origin, count, cell in zip(mesh.origin, mesh.shape, mesh.cell, strict=True)
+    ]

@@ -9,7 +9,10 @@ import pytest
 from first_point_samples import clumps, cone, on_sky
 
 import pespice
+from pespice.geometry.mesh import SCHEMES, Mesh
+from pespice.lags.layout import Layout
 from pespice.statistics.first_point import measuring
+from pespice.statistics.first_point.size import cost_of
 
 NO_WARNING = pytest.mark.filterwarnings("error::pespice.PespiceWarning")
 
@@ -138,3 +141,17 @@ def test_thin_shell_warns_of_its_system():
 def test_refusals(options, message):
     with pytest.raises(pespice.PespiceError, match=message):
         measure(**options)
+
+
+def test_interlacing_goes_with_a_saved_rr(plain, tmp_path, monkeypatch):
+    interlaced = measure(interlace=True, save_rr=tmp_path / "rr.h5")
+    assert abs(interlaced.pk_ell.pk - plain.pk_ell.pk).max() < 0.05 * plain.pk_ell.pk.max()
+    forbid(monkeypatch, "of_footprint")
+    assert_same(measure(interlace=True, rr=tmp_path / "rr.h5"), interlaced, 0)
+
+
+def test_higher_orders_take_time_but_no_memory():
+    layout = Layout(Mesh((500.0,) * 3, (0.0,) * 3, (200,) * 3, False, SCHEMES["cic"]), 100, 100, True, 1, "single", 2)
+    fourth, eighth = cost_of(layout, 4, 2), cost_of(layout, 8, 2)
+    assert fourth.memory == eighth.memory
+    assert eighth.core_seconds == pytest.approx(81 / 25 * fourth.core_seconds, rel=0.05)
