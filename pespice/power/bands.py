@@ -133,10 +133,10 @@ class Bands:
         k, averaging = self._samples
         return (-1) ** (self.ell // 2) * averaging @ self._sum_waves(k, r, weight * self.taper(r))
 
-    def response(self, r: np.ndarray) -> np.ndarray:
-        """[r, band]: what a unit of ξ dV at r adds to the bands, without the sign of (−i)^ℓ."""
+    def response(self, r: np.ndarray, volume: np.ndarray) -> np.ndarray:
+        """[r, band]: the bands of ξ = 1 in the `volume` that each r stands for, without the sign of (−i)^ℓ."""
         k, averaging = self._samples
-        return self._sum_waves(r, k, averaging.T) * self.taper(r)[:, None]
+        return self._sum_waves(r, k, averaging.T) * (self.taper(r) * volume)[:, None]
 
     def window(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matrix that takes P_ℓ at the evenly spaced `columns` to the bands; and the bands of ξ = 1."""
@@ -144,7 +144,7 @@ class Bands:
         # Twelve nodes do for fifteen radians of the product of two waves. The taper's start is a kink.
         panels = np.linspace(0, rmax, math.ceil((columns[-1] + self.edges[-1]) * rmax / 15) + 1)
         r, dr = (values.ravel() for values in gauss(np.union1d(panels, self.taper.start * rmax), 12))
-        response = self.response(r) * (sphere(r, self.dim) * dr)[:, None]
+        response = self.response(r, sphere(r, self.dim) * dr)
         modes = sphere(columns, self.dim) * step / (2 * np.pi) ** self.dim
         # Theory is faded out over the last columns, since a hard end would ring.
         modes *= self.smoothing(columns) * fade(columns, columns[-1] - 15 * np.pi / rmax, columns[-1] + step)

@@ -35,8 +35,9 @@ class GridSpectrum:
     def __init__(self, central: GridLags, bands: Bands, assignment: Smoothing, end: float) -> None:
         """The sum over the lattice ends at `end` cells. `bands.smoothing` includes the mean of `assignment`."""
         self._cell, self._rmax, self._central = assignment.cell, bands.taper.rmax, central
-        start = (end / 2 - 2 if self._rmax > end * max(self._cell) or end == NEAR_END else end) * max(self._cell)
-        handover = start, max(end * max(self._cell), 1.001 * start)
+        handover = (end / 2 - 2) * max(self._cell), end * max(self._cell)
+        if end > NEAR_END and self._rmax <= handover[1]:
+            handover = 2 * self._rmax, 3 * self._rmax
         sharp_to = assignment.nyquist * (0.5 + 0.3 * central.lattices) if central.inner else 0.0
         plain = {item.name: getattr(bands, item.name) for item in fields(Bands)}
         self._bands = GridBands(**plain, assignment=assignment, handover=handover, sharp_to=sharp_to)
@@ -84,7 +85,8 @@ class GridSpectrum:
         """The bands of DD(Δ) / RR(0)."""
         shells, points, edge = lags.shells, self._points, self._fit(lags)
         bands, dd = self._order(0, 0).bands, points.sums(shells.r, shells.dd)
-        power = self._volume * (bands.of_points(*pseudo_points(shells, self._cell)) + dd @ bands.sharpening(points.r))
+        power = self._volume * bands.of_points(*pseudo_points(shells, self._cell))
+        power += dd / points.count @ bands.sharpening(points.r, self._volume * points.count)
         if lags.inner:
             power += self._by_direction(0, 0, np.nan_to_num(self._cube.cut(lags.inner.dd)), dd / points.count)
         return power / (edge.rr_at_zero if edge and shells.rr[0] else shells.rr[0] or np.nan)
@@ -96,7 +98,7 @@ class GridSpectrum:
     def _power(self, ell: int, axis: int, xi: np.ndarray, outer: Function | None) -> np.ndarray:
         """The bands of ξ_ℓ, which is given at the lattice's points and as a smooth function."""
         bands, of_lattice, _ = self._order(ell, axis)
-        power = (-1) ** (ell // 2) * self._volume * (xi * self._points.count) @ of_lattice
+        power = (-1) ** (ell // 2) * xi @ of_lattice
         if outer and self._rmax > bands.handover[0]:
             knots = int(self._rmax / max(self._cell))
             power += bands.of_smooth(lambda r: outer(r) * (1 - fade(r, *bands.handover)), knots)
@@ -115,7 +117,7 @@ class GridSpectrum:
             bands, r = replace(self._bands, ell=ell), self._points.r
             directed = self._central.inner and bands.assignment.power
             by_direction = bands.by_direction(self._cube, r, axis) if directed else None
-            self._orders[ell, axis] = _Order(bands, bands.of_lattice(r), by_direction)
+            self._orders[ell, axis] = _Order(bands, bands.of_lattice(r, self._volume * self._points.count), by_direction)
         return self._orders[ell, axis]
 
     @cached_property

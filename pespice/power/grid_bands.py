@@ -27,21 +27,34 @@ class GridBands(Bands):
     sharp_to: float
     """ξ is unsmoothed up to this k before it is tapered. Zero leaves it as it is."""
 
-    def response(self, r: np.ndarray) -> np.ndarray:
-        return super().response(r) + self.sharpening(r)
+    def response(self, r: np.ndarray, volume: np.ndarray) -> np.ndarray:
+        return super().response(r, volume) + self.sharpening(r, volume)
 
-    def of_lattice(self, r: np.ndarray) -> np.ndarray:
-        """[r, band]: what a unit of ξ dV at r adds to the bands through the sum over the lattice."""
+    def of_lattice(self, r: np.ndarray, volume: np.ndarray) -> np.ndarray:
+        """The part of the response that comes through the sum over the lattice."""
         k, averaging = self._samples
-        share = self.taper(r) * fade(r, *self.handover)
-        return self._smooth_waves(r, k, averaging.T) * share[:, None] + self.sharpening(r)
+        share = self.taper(r) * fade(r, *self.handover) * volume
+        return self._smooth_waves(r, k, averaging.T) * share[:, None] + self.sharpening(r, volume)
 
-    def sharpening(self, r: np.ndarray) -> np.ndarray:
-        """The part of the response that puts the taper on the unsmoothed ξ. Only the lattice's share of ξ has it."""
-        term, near = np.zeros((len(r), len(self.edges) - 1)), r < min(self.handover[1], self.taper.rmax)
-        if self._mixed_modes:
-            term[near] = self._smooth_waves(r[near], *self._mixed_modes) * fade(r[near], *self.handover)[:, None]
-        return term
+    def sharpening(self, r: np.ndarray, volume: np.ndarray) -> np.ndarray:
+        """The part of the response that puts the taper on the unsmoothed ξ. The points must fill r_max.
+
+        Only the lattice's share of ξ has it. It reaches a little beyond r_max, where ξ is taken to stay as it is in
+        the last two cells.
+        """
+        if not (modes := self._mixed_modes):
+            return np.zeros((len(r), len(self.edges) - 1))
+
+        def term(r: np.ndarray, volume: np.ndarray) -> np.ndarray:
+            return self._smooth_waves(r, *modes) * (fade(r, *self.handover) * volume)[:, None]
+
+        rmax, cell = self.taper.rmax, max(self.assignment.cell)
+        within, last = term(r, volume), volume * (1 - fade(r, rmax - 3 * cell, rmax - cell))
+        if rmax > self.handover[0]:
+            return within
+        far, dr = (values.ravel() for values in gauss(np.linspace(0, 2 * rmax, int(rmax / cell) + 2), 12))
+        whole = term(far, sphere(far, self.dim) * dr * fade(far, rmax, 2 * rmax)).sum(axis=0)
+        return within + np.outer(last / last.sum(), whole - within.sum(axis=0))
 
     def _smooth_waves(self, r: np.ndarray, k: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """As `_sum_waves`, to a part in 10⁵. Where `r` is dense, cubics through 40 points to a wave stand in."""
