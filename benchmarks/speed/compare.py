@@ -14,6 +14,7 @@ import peers
 from harness import HERE, OUT, Run
 
 import pespice
+from pespice.options.binning import default_bands
 
 OURS, THEIRS = OUT / "ours.h5", OUT / "theirs.npy"
 
@@ -53,11 +54,17 @@ def cases(galaxies: Path) -> dict[str, Callable[[], Case]]:
         return harness.measure(galaxies, "--box", 420, *options, output=output)
 
     paper, check, near = ("--rmax", 284, "--grid"), rebinned(peers.CHECK_EDGES), np.geomspace(0.3, 8, 9)
+    bands = "--k-edges", commas(default_bands(np.pi * 768 / 420 / 2, 284))
     # fmt: off
     return {
         "box": lambda: Case(
             "768³, edge-corrected", "padded scipy.fft", ours(*paper, 768), peer("scipy_box", galaxies, 768),
             check, 1e-4, 4, lambda _: 5),
+        "interlaced": lambda: Case(
+            "k of 768³ by interlaced TSC on 427³", "pespice on 768³",
+            ours(*paper, 427, "--assignment", "tsc", "--interlace", *bands),
+            ours(*paper, 768, *bands, output=OUT / "theirs.h5"), lambda: pespice.load(OURS).pk.pk, 5e-3, 2,
+            lambda gib: gib / 2, their_ranks=2, their_values=lambda: pespice.load(OUT / "theirs.h5").pk.pk),
         "mask": lambda: Case(
             "768³, general mask", "padded scipy.fft, twice", ours(*paper, 768, "--mask", harness.general_mask(768)),
             peer("scipy_masked", galaxies, harness.general_mask(768)), check, 1e-4, 4, lambda _: 6),
