@@ -56,10 +56,11 @@ class Lattice:
             table = np.empty(0, np.int64)
         else:
             starts, middles = self._uneven_shells(limit, (edges / self.unit) ** 2 * (1 - 2 * TIE))
-            table = np.searchsorted(starts, np.linspace(0, limit, 4 * FINE_SHELLS + 1), side="right") - 1
+            guesses = min(4 * FINE_SHELLS, 8 * len(starts))
+            table = np.searchsorted(starts, np.linspace(0, limit, guesses + 1), side="right") - 1
             table = np.append(np.maximum(table - 1, 0), len(starts) - 1)
         self.r = self.unit * np.sqrt(middles)
-        self.finder = (limit, 4 * FINE_SHELLS / limit, table, np.append(starts, np.inf))
+        self.finder = (limit, (len(table) - 2) / limit, table, np.append(starts, np.inf))
         """What `shell_of` needs: the limit of |Δ|², steps per unit and a first guess per step, the starts."""
 
     def _uneven_shells(self, limit: float, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -99,10 +99,12 @@ class GridSpectrum:
         """The bands of ξ_ℓ, which is given at the lattice's points and as a smooth function."""
         bands, of_lattice, _ = self._order(ell, axis)
         power = (-1) ** (ell // 2) * xi @ of_lattice
-        if outer and self._rmax > bands.handover[0]:
-            knots = int(self._rmax / max(self._cell))
-            power += bands.of_smooth(lambda r: outer(r) * (1 - fade(r, *bands.handover)), knots)
-        return power
+        if not outer or self._rmax <= bands.handover[0]:
+            return power
+        if self._central.inner and bands.taper.kind == "cosine":
+            return power + bands.of_outer(outer)
+        knots = int(self._rmax / max(self._cell))
+        return power + bands.of_smooth(lambda r: outer(r) * (1 - fade(r, *bands.handover)), knots)
 
     def _by_direction(self, ell: int, axis: int, inner: np.ndarray | None, monopole: np.ndarray) -> np.ndarray:
         """What the window's change with direction adds, from ξ at the inner lags and ξ₀ at the lattice's points."""

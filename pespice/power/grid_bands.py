@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from pespice.power import ogata
 from pespice.power.bands import Bands, fade, gauss, sphere
 from pespice.power.cube import Cube
+from pespice.power.ogata import Function
 from pespice.power.smoothing import Smoothing, octant
 
 FAR_TAPER = 30
@@ -62,9 +64,31 @@ class GridBands(Bands):
         nodes = step * np.arange(-1, r.max(initial=0) / step + 3)
         if len(nodes) >= len(r):
             return self._sum_waves(r, k, weights)
-        values, (place, t) = self._sum_waves(abs(nodes), k, weights), np.divmod(r / step, 1)
-        shares = -t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6
-        return np.sum([share[:, None] * values[place.astype(int) + i] for i, share in enumerate(shares)], axis=0)
+        values, (place, shares) = self._sum_waves(abs(nodes), k, weights), _cubic(r / step)
+        return np.sum([share[:, None] * values[place + i] for i, share in enumerate(shares)], axis=0)
+
+    def of_outer(self, xi: Function) -> np.ndarray:
+        """The bands of a smooth ξ's share beyond the lattice, by Ogata's rule with one step, which is fine enough."""
+        r, matrix = self._outer_rule
+        return (-1) ** (self.ell // 2) * matrix @ xi(r)
+
+    @cached_property
+    def _outer_rule(self) -> tuple[np.ndarray, np.ndarray]:
+        """Evenly spaced r, and [band, r]. ξ at the rule's nodes, which move with k, is interpolated between those."""
+        (k, averaging), rmax, half = self._samples, self.taper.rmax, self.dim / 2 - 1
+        cells = rmax / max(self.assignment.cell)
+        r = rmax / round(5 * cells) * np.arange(-1, round(5 * cells) + 3)
+        matrix = np.zeros((len(averaging), len(r)))
+        for q, band, share in zip(k, averaging.argmax(axis=0), averaging.max(axis=0), strict=True):
+            nodes = max(1024, 8 * cells, q * rmax)
+            step = 2.0 ** np.floor(np.log2(min(1 / 32, 2 * q * rmax / (np.pi * nodes) ** 2)))
+            x, weights = ogata.rule(self.ell + half, step, 2 ** int(2 * nodes).bit_length())
+            used = slice(*np.searchsorted(x, [q * self.handover[0], q * rmax]))
+            weights = weights[used] * x[used] ** (half + 1) * share * (2 * np.pi) ** (half + 1) / q**self.dim
+            place, shares = _cubic(x[used] / (q * r[2]))
+            for i, part in enumerate(shares):
+                matrix[band] += np.bincount(place + i, part * weights, len(r))
+        return r, matrix * (1 - fade(r, *self.handover)) * self.taper(r)
 
     @cached_property
     def _mixed_modes(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -117,3 +141,11 @@ class GridBands(Bands):
                 rest = others[0] if self.dim == 2 else others[0][:, :, None] * others[1][:, None]
                 means.append((first.T * weight) @ rest.reshape(len(directions), -1))
         return np.reshape(means, (len(k), -1))
+
+
+def _cubic(x: np.ndarray) -> tuple[np.ndarray, tuple[np.ndarray, ...]]:
+    """The whole number n below each x, and the shares of the values at n − 1 to n + 2 in a cubic through them."""
+    place = x.astype(int)
+    t = x - place
+    inner, outer = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    return place, (inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1))
