@@ -12,7 +12,7 @@ from pespice.power.cube import Cube
 from pespice.power.edge import EdgeBias, EdgeFit
 from pespice.power.grid_bands import GridBands
 from pespice.power.grid_lags import GridLags
-from pespice.power.lattice import lattice_points, pseudo_points
+from pespice.power.lattice import lattice_points
 from pespice.power.multipoles import legendre_projections
 from pespice.power.ogata import Function
 from pespice.power.smoothing import Smoothing
@@ -43,6 +43,8 @@ class GridSpectrum:
         self._bands = GridBands(**plain, assignment=assignment, handover=handover, sharp_to=sharp_to)
         self._points = lattice_points(self._cell, min(handover[1], self._rmax), central.lattices)
         self._volume = np.prod(self._cell) / central.lattices
+        self._every_lag = central.periodic and assignment.power > 0
+        """Points in a periodic box may lie on a lattice, whose ξ no spline can follow. So all their lags are summed."""
         self._orders: dict[tuple[int, int], _Order] = {}
 
     def monopole(self, lags: GridLags, average: str) -> np.ndarray:
@@ -60,13 +62,16 @@ class GridSpectrum:
                 xi = points.bridged(ratio(top + self._into_points(edge.change), typical))
         if edge and outer:
             xi += self._slope_term(lags, outer)
-        return self._power(0, 0, xi, outer) + self._by_direction(0, 0, self._inner_xi(lags, edge, xi), xi)
+        return self._power(0, 0, xi, outer, shells.ratios, shells.r) + self._by_direction(
+            0, 0, self._inner_xi(lags, edge, xi), xi
+        )
 
     def multipoles(self, lags: GridLags, ells: tuple[int, ...], axis: int) -> np.ndarray:
         """[ℓ, band], about an axis."""
         shells, points, edge = lags.shells, self._points, self._fit(lags)
         splines = lags.multipole_splines(self._cell, self._rmax)
-        projections = points.sums(shells.r, legendre_projections(shells))
+        terms = legendre_projections(shells)
+        projections = points.sums(shells.r, terms)
         count = points.sums(shells.r, shells.lags)
 
         def at_points(ell: int) -> np.ndarray:
@@ -78,14 +83,14 @@ class GridSpectrum:
 
         monopole = at_points(0)
         inner = self._inner_xi(lags, edge, monopole)
-        bands = [self._power(ell, axis, at_points(ell), splines[ell // 2]) for ell in ells]
+        bands = [self._power(ell, axis, at_points(ell), splines[ell // 2], terms[ell // 2], shells.r) for ell in ells]
         return np.add(bands, [self._by_direction(ell, axis, inner, monopole) for ell in ells])
 
     def pseudo(self, lags: GridLags) -> np.ndarray:
         """The bands of DD(Δ) / RR(0)."""
         shells, points, edge = lags.shells, self._points, self._fit(lags)
         bands, dd = self._order(0, 0).bands, points.sums(shells.r, shells.dd)
-        power = self._volume * bands.of_points(*pseudo_points(shells, self._cell))
+        power = self._volume * bands.of_shells(shells.r, shells.dd)
         power += dd / points.count @ bands.sharpening(points.r, self._volume * points.count)
         if lags.inner:
             power += self._by_direction(0, 0, np.nan_to_num(self._cube.cut(lags.inner.dd)), dd / points.count)
@@ -95,12 +100,16 @@ class GridSpectrum:
         """As `Bands.window`."""
         return self._order(ell, axis).bands.window(columns)
 
-    def _power(self, ell: int, axis: int, xi: np.ndarray, outer: Function | None) -> np.ndarray:
-        """The bands of ξ_ℓ, which is given at the lattice's points and as a smooth function."""
+    def _power(
+        self, ell: int, axis: int, xi: np.ndarray, outer: Function | None, terms: np.ndarray, r: np.ndarray
+    ) -> np.ndarray:
+        """The bands of ξ_ℓ, given at the lattice's points, as a smooth function, and as Σ ξ L_ℓ in the shells at `r`."""
         bands, of_lattice, _ = self._order(ell, axis)
         power = (-1) ** (ell // 2) * xi @ of_lattice
         if not outer or self._rmax <= bands.handover[0]:
             return power
+        if self._every_lag:
+            return power + (2 * ell + 1) * self._volume * bands.of_shells(r, terms * (1 - fade(r, *bands.handover)))
         if self._central.inner and bands.taper.kind == "cosine":
             return power + bands.of_outer(outer)
         knots = int(self._rmax / max(self._cell))
@@ -119,7 +128,9 @@ class GridSpectrum:
             bands, r = replace(self._bands, ell=ell), self._points.r
             directed = self._central.inner and bands.assignment.power
             by_direction = bands.by_direction(self._cube, r, axis) if directed else None
-            self._orders[ell, axis] = _Order(bands, bands.of_lattice(r, self._volume * self._points.count), by_direction)
+            self._orders[ell, axis] = _Order(
+                bands, bands.of_lattice(r, self._volume * self._points.count), by_direction
+            )
         return self._orders[ell, axis]
 
     @cached_property

@@ -67,6 +67,15 @@ class GridBands(Bands):
         values, (place, shares) = self._sum_waves(abs(nodes), k, weights), _cubic(r / step)
         return np.sum([share[:, None] * values[place + i] for i, share in enumerate(shares)], axis=0)
 
+    def of_shells(self, r: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """As `of_points`, for very many. They are first shared among 40 evenly spaced points to a wave."""
+        k, averaging = self._samples
+        step, within = 0.15 / k[-1], r < self.taper.rmax
+        (place, shares), weight = _cubic(r[within] / step), (weight * self.taper(r))[within]
+        nodes = step * np.arange(-1, place.max() + 3)
+        spread = np.sum([np.bincount(place + i, share * weight, len(nodes)) for i, share in enumerate(shares)], axis=0)
+        return (-1) ** (self.ell // 2) * averaging @ self._sum_waves(k, abs(nodes), spread)
+
     def of_outer(self, xi: Function) -> np.ndarray:
         """The bands of a smooth ξ's share beyond the lattice, by Ogata's rule with one step, which is fine enough."""
         r, matrix = self._outer_rule

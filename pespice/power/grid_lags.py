@@ -39,6 +39,12 @@ class GridLags:
     def lattices(self) -> int:
         return len(self.inner.rr) if self.inner else 1
 
+    @property
+    def periodic(self) -> bool:
+        """Whether the footprint is a whole periodic box: RR is the same at every lag, and none was left out."""
+        per_lag = ratio(self.shells.rr, self.shells.lags)
+        return bool(self.inner and np.isfinite(self.inner.dd).all() and np.ptp(per_lag) < 1e-9 * per_lag[0])
+
     def spline(self, average: str, cell: tuple[float, ...], rmax: float) -> Function | None:
         """ξ through its means in half-cell bins."""
         top, bottom = self.shells.fraction(average)

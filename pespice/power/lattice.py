@@ -10,7 +10,6 @@ from functools import lru_cache
 import numpy as np
 
 from pespice.geometry.bins import bin_sums, ratio
-from pespice.geometry.sums import Shells
 from pespice.power.bands import fade
 from pespice.power.ogata import Function
 from pespice.power.spline import Spline
@@ -101,13 +100,3 @@ def _lengths(cell: tuple[float, ...], end: float, offset: float) -> np.ndarray:
         count = np.outer(count, np.where(steps, 2, 1)).ravel()
         squares, count = squares[squares < end**2], count[squares < end**2]
     return np.array([np.sqrt(squares), count])
-
-
-def pseudo_points(shells: Shells, cell: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The shells' lengths and their DD, in groups of nearly equal length."""
-    step = max(cell) / 16
-    edges = np.arange(0, shells.r[-1] + 2 * step, step)
-    size = abs(shells.rr) + np.finfo(float).tiny
-    dd, size, moment = bin_sums(shells.r, np.array([shells.dd, size, size * shells.r]), edges)
-    used = size > 0
-    return moment[used] / size[used], dd[used]
