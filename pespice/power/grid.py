@@ -103,7 +103,7 @@ class GridSpectrum:
     def _power(
         self, ell: int, axis: int, xi: np.ndarray, outer: Function | None, terms: np.ndarray, r: np.ndarray
     ) -> np.ndarray:
-        """The bands of ξ_ℓ, given at the lattice's points, as a smooth function, and as Σ ξ L_ℓ in the shells at `r`."""
+        """The bands of ξ_ℓ, given at the lattice's points, as a smooth function, and as Σ ξ L_ℓ in shells at `r`."""
         bands, of_lattice, _ = self._order(ell, axis)
         power = (-1) ** (ell // 2) * xi @ of_lattice
         if not outer or self._rmax <= bands.handover[0]:

@@ -10,7 +10,7 @@ import pespice
 
 
 def clusters(seed, box, parents, members=12, stretch=1.0):
-    """Clusters whose radii span 0.2 to 5, in a larger volume that is cut to the box. `stretch` is along the last axis."""
+    """Clusters with radii from 0.2 to 5, cut out of a larger volume. `stretch` is along the last axis."""
     rng, box = np.random.default_rng(seed), np.array(box, float)
     centres = np.repeat(rng.uniform(-10, box + 10, (parents, len(box))), members, axis=0)
     radii = np.repeat(0.2 * 25 ** rng.random(parents), members)[:, None] * np.r_[np.ones(len(box) - 1), stretch]

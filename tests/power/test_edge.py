@@ -85,7 +85,7 @@ def cut(points, low, sides):
 
 
 def test_the_cut_of_mr19(data, mr19):
-    low, high, expected = np.loadtxt(data / "mr19-box" / "pk_cut_out.txt").T
+    low, _, expected = np.loadtxt(data / "mr19-box" / "pk_cut_out.txt").T
     options = {"box": [280, 280, 105], "cell": 3.5, "rmax": 60}
     points = cut(mr19, 20, options["box"])
     assert_allclose(pespice.measure(points, k_edges=low[:4], **options).pk.pk, expected[:3], rtol=6e-3)

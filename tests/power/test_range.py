@@ -19,7 +19,6 @@ from pespice.power.smoothing import Smoothing
 POINTS = clusters(0, [128, 128], 600)
 
 
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("assignment", "interlace", "supported", "default"),
@@ -71,6 +70,16 @@ def test_window_and_direction_on_lags_without_noise(rmax):
 def test_a_result_of_format_1_rebins_to_its_own_bands(name):
     result = pespice.load(Path(__file__).parents[1] / "released" / f"format-1-{name}.h5")
     assert_allclose(result.rebin().pk.pk, result.pk.pk, rtol=1e-9)
+
+
+def test_a_displaced_lattice_has_the_power_of_its_modes():
+    """Its ξ is a comb, which a spline through the outer shells cannot follow."""
+    sites = np.indices((60, 60)).reshape(2, -1).T * 3.0
+    points = sites + np.random.default_rng(2).normal(0, 0.1, sites.shape)
+    options = {"periodic": True, "shot_noise": 0, "assignment": "pcs", "k_edges": [0.4, 0.7, 1]}
+    found, expected = (pespice.measure(points, box=180, grid=grid, **options) for grid in (180, 120))
+    assert_allclose(found.pk.pk, expected.pk.pk, rtol=0.02)
+    assert_allclose(found.pk.pk, found.pk_direct.pk, rtol=0.1)
 
 
 RANDOMS = np.random.default_rng(1).random((60000, 2)) * 128
