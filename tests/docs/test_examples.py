@@ -1,5 +1,6 @@
 """The worked examples run as they are written, and print what their pages show."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
@@ -12,6 +13,14 @@ RUNNER = Path(__file__).parents[2] / "docs/examples/run.py"
 
 def test_the_pages_show_what_they_print():
     assert run([sys.executable, RUNNER], timeout=600).stdout == "checked map, simulation, survey\n"
+
+
+def test_the_fit_that_the_survey_page_shows_recovers_its_input():
+    page = RUNNER.with_name("survey.md").read_text(encoding="utf-8")
+    truth = re.search(r"--bias (\S+) --growth-rate (\S+)", page).groups()
+    fit = re.search(r"```text\nb = (\S+) ± (\S+), f = (\S+) ± (\S+)", page).groups()
+    for true, value, error in zip(truth, fit[::2], fit[1::2], strict=True):
+        assert abs(float(value) - float(true)) < 3 * float(error) < 0.6 * float(true)
 
 
 @pytest.mark.parametrize(
