@@ -33,11 +33,9 @@ def without_units(source: Any, given: Mapping[str, Any], comm: Intracomm, local:
 
     If neither the inputs nor `length_unit` name that unit, it is that of the first length that is given.
     """
-    plain = dict(given)
+    plain, quantities = dict(given), _quantities(given)
     if hasattr(plain.get("length_unit"), "physical_type"):
         plain["length_unit"] = usual_name(str(plain["length_unit"]))
-    names = [name for name in (*POWERS, *PER_DIMENSION, "velocity_scale", "beam") if name in TABLE]
-    quantities = {name: quantity for name in names if (quantity := _quantity(name, given.get(name))) is not None}
     if not quantities:
         return plain
     options = parse(plain | {name: quantity.value for name, quantity in quantities.items()})
@@ -52,10 +50,21 @@ def without_units(source: Any, given: Mapping[str, Any], comm: Intracomm, local:
         unit = replace(unit, name=usual_name(lengths[0]))
     if not options.angular and unit.name:
         plain["length_unit"] = plain.get("length_unit") or unit.name
-    for name, quantity in quantities.items():
-        target = _target(name, unit, dim, options.angular)
+    return in_unit(plain, unit, dim, options.angular)
+
+
+def in_unit(given: Mapping[str, Any], unit: RunUnit, dim: int, angular: bool) -> dict[str, Any]:
+    """The options, with each Quantity as plain numbers in a unit that is known already, such as a result's."""
+    plain = dict(given)
+    for name, quantity in _quantities(given).items():
+        target = _target(name, unit, dim, angular)
         plain[name] = np.multiply(quantity.value, _factor(name, str(quantity.unit), target, unit)).tolist()
     return plain
+
+
+def _quantities(given: Mapping[str, Any]) -> dict[str, Any]:
+    names = [name for name in (*POWERS, *PER_DIMENSION, "velocity_scale", "beam") if name in TABLE]
+    return {name: quantity for name in names if (quantity := _quantity(name, given.get(name))) is not None}
 
 
 def _quantity(name: str, value: Any) -> Any:

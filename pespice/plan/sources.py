@@ -108,7 +108,14 @@ class Opener:
             except PespiceError:
                 found.append(self._grid(one))
         if not any(isinstance(one, Grid) for one in found):
-            raise PespiceError(f"{found[0].name} and {found[1].name} are both catalogues; leave out --field")
+            # One of them must be the grid, so a narrow array is a map after all, unless it could be bare positions.
+            maps = {side: grid for side, grid in enumerate(grids) if isinstance(grid, Grid) and grid.shape[1] > 3}
+            if len(maps) != 1:
+                raise PespiceError(
+                    f"{found[0].name} and {found[1].name} are both catalogues; leave out --field or, if one is a "
+                    "narrow map, give the other as a table with named columns"
+                )
+            found = [maps.get(side, table) for side, table in enumerate(found)]
         return found[0], found[1]
 
     def _table(self, source: Any, types: tuple[int, ...] | None) -> Table:

@@ -6,10 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pespice.errors import PespiceError
+from pespice.errors import PespiceError, warn
 from pespice.read.curves.power import Power
 from pespice.read.curves.sources import Columns, read_multipoles, read_power_table
 from pespice.read.curves.space import Space
+from pespice.read.memory import unit_name
 
 __all__ = ["Columns", "Space", "Theory", "as_table", "by_order", "evaluate", "is_table", "resolve"]
 
@@ -27,12 +28,29 @@ Theory = (
 
 
 def resolve(theory: Theory, space: Space | None, *, columns: Columns = None, ell: int = 0) -> Function | Power:
-    """A function as it is, or the checked k and P_ℓ of a table, in the unit of `space`."""
+    """A function, or the checked k and P_ℓ of a table, in the unit of `space`."""
     if callable(theory):
         if columns is not None:
             raise PespiceError("--columns chooses among a table's columns, and this theory is a function; leave it out")
-        return theory
+        return theory if space is None else lambda k: _in_unit(theory(k), space)
     return _long_enough(read_power_table(theory, columns=columns, ell=ell, space=space))
+
+
+def _in_unit(values: Any, space: Space) -> np.ndarray:
+    """What a function returned, as plain numbers. A Quantity is converted as a table's P would be."""
+    if not (unit := unit_name(values)):
+        return values
+    try:
+        _, (factor, _) = read_power_table((np.array([1.0, 2.0]), np.ones(2) * values.unit), space=space)
+    except PespiceError:
+        warn(f"the theory returns {unit}, which cannot be converted to the result's unit; it is taken as it stands")
+        return values.value
+    if not (space.angular or np.isclose(factor, 1)):
+        warn(
+            f"the theory returns {unit}, which is converted, but it is given k per {space.unit}, the result's unit; "
+            "if it expects another, give a table (k, P) with units"
+        )
+    return values.value * factor
 
 
 def by_order(theory: Theory, space: Space | None, *, columns: Columns = None) -> dict[int, Function | Power]:

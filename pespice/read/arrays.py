@@ -9,7 +9,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.read.base import Chunk, Table
-from pespice.read.columns import find_column, numbered
+from pespice.read.columns import TextTest, find_column, numbered, stored_column
 from pespice.read.files import reading
 
 NUMERIC = "fiub"
@@ -112,13 +112,14 @@ def shape_text(shape: Sequence[float]) -> str:
 def as_floats(values: np.ndarray, name: str, column: str) -> np.ndarray:
     """Native float32 or float64, not copied if it is that already. Masked values become NaN."""
     if values.dtype.kind not in NUMERIC:
-        raise not_numbers(name, column, values.dtype)
+        raise not_numbers(name, column, "text" if values.dtype.kind in "OSUT" else values.dtype)
     single = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     return np.ma.filled(values.astype(np.float32 if single else np.float64, copy=False), np.nan)
 
 
 def not_numbers(name: str, column: str, kind: object) -> PespiceError:
-    return PespiceError(f"{name}: column {column} holds {kind}, not real numbers; use another column")
+    remedy = "use another column" + (f", or compare it with text in quotes: {column} == 'QSO'" * (kind == "text"))
+    return PespiceError(f"{name}: column {column} holds {kind}, not real numbers; {remedy}")
 
 
 def share(length: int, part: int, parts: int) -> range:
@@ -156,7 +157,7 @@ class ArrayTable(Table):
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names = [find_column(self, column) for column in columns]
-        fields = [self._fields[name] for name in names]
+        fields = [self._fields[stored_column(name)] for name in names]
         keys = list(dict.fromkeys(field.key for field in fields))
         # Astropy saves which values are masked in a column of its own.
         masks = {key: f"{key}.mask" for key in keys if f"{key}.mask" in self._lengths}
@@ -167,12 +168,20 @@ class ArrayTable(Table):
             for arrays in self._read(keys, mine, rows):
                 stored = dict(zip(keys, arrays, strict=True))
                 stored |= {key: np.ma.MaskedArray(stored[key], stored[mask] != 0) for key, mask in masks.items()}
-                values = [
-                    as_floats(field.pick(stored[field.key]), self.name, name)
-                    for name, field in zip(names, fields, strict=True)
-                ]
+                values = [self._floats(f.pick(stored[f.key]), name) for name, f in zip(names, fields, strict=True)]
                 yield Chunk(values, row_namer(self.name, first))
                 first += len(values[0])
+
+    def _floats(self, values: np.ndarray, name: str) -> np.ndarray:
+        if not isinstance(name, TextTest):
+            return as_floats(values, self.name, name)
+        if values.dtype.kind == "O":  # What is no text in such an array marks a blank.
+            cells = (cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in values.tolist())
+            values = np.array([cell if isinstance(cell, str) else "" for cell in cells], str)
+        if values.dtype.kind not in "SUT":
+            raise name.refusal(self)
+        text = name.text.encode() if values.dtype.kind == "S" else name.text
+        return (np.strings.strip(np.ma.filled(values, "")) == text).astype(np.float32)
 
     def _common_length(self, keys: Sequence[str]) -> int:
         if len({self._lengths[key] for key in keys}) > 1:

@@ -32,6 +32,30 @@ GLANCE = 4096
 MOST_LISTED = 60
 
 
+class TextTest(str):
+    """Asked of a table in place of a column's name: 1 in the rows where `column` holds `text`, and 0 in the others."""
+
+    __slots__ = ("column", "text")
+    column: str
+    text: str
+
+    def __new__(cls, column: str, text: str) -> "TextTest":
+        test = super().__new__(cls, f"{column} == {text!r}")
+        test.column, test.text = column, text.strip()
+        return test
+
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.column, self.text
+
+    def refusal(self, table: Table) -> PespiceError:
+        return PespiceError(f"{table.name}: column {self.column} holds no text; compare it with a number, unquoted")
+
+
+def stored_column(name: str) -> str:
+    """The column that is read for a name or a test of text."""
+    return name.column if isinstance(name, TextTest) else name
+
+
 @lru_cache(maxsize=2**15)
 def plain(name: str) -> str:
     """A name without letter case, punctuation or a unit in brackets: "Pos_X [Mpc/h]" is "posx"."""
@@ -70,6 +94,8 @@ def named_exactly(table: Table, name: str) -> str | None:
 
 def find_column(table: Table, name: str) -> str:
     """The column that is named exactly, or else the only one that differs in punctuation or a unit."""
+    if isinstance(name, TextTest):
+        return TextTest(find_column(table, name.column), name.text)
     if exact := named_exactly(table, str(name)):
         return exact
     name = str(name).strip()

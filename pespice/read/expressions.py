@@ -1,46 +1,39 @@
 """Expressions of columns, for --where and the weights. They are parsed against a short list, and never executed."""
 
 import ast
+import keyword
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.read.base import Table
-from pespice.read.columns import find_column, named_exactly
+from pespice.read.columns import TextTest, find_column, named_exactly
+from pespice.read.operations import (
+    ARITHMETIC,
+    COMPARISONS,
+    EXACT,
+    FUNCTIONS,
+    LOGIC,
+    Joint,
+    Term,
+    as_number,
+    common_bits,
+    evaluate,
+    is_true,
+)
 
 LONGEST, DEEPEST = 2000, 100
 """In characters, and in operations within one another."""
-EXACT = 2**53
-"""Columns are read as floats, which hold whole numbers exactly up to here."""
 
-ARITHMETIC: dict[type, Callable] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod, ast.Pow: np.power, ast.USub: np.negative, ast.UAdd: np.positive,
-}  # fmt: skip
-COMPARISONS: dict[type, Callable] = {
-    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal, ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
-}  # fmt: skip
-LOGIC: dict[type, Callable] = {
-    ast.And: np.logical_and, ast.BitAnd: np.logical_and, ast.Or: np.logical_or, ast.BitOr: np.logical_or,
-    ast.Not: np.logical_not, ast.Invert: np.logical_not,
-}  # fmt: skip
-FUNCTIONS: dict[str, np.ufunc] = {
-    "abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "sin": np.sin, "cos": np.cos,
-    "tan": np.tan, "radians": np.radians, "floor": np.floor, "hypot": np.hypot, "min": np.minimum, "max": np.maximum,
-    "isfinite": np.isfinite, "isnan": np.isnan,
-}  # fmt: skip
 SIGNS = {"&&": " and ", "||": " or ", "≤": "<=", "≥": ">=", "≠": "!=", "−": "-", "×": "*"}
-ALLOWED = f"columns, numbers, + - * / % **, comparisons, and, or, not, and {', '.join(FUNCTIONS)}, where"
-
-Term = str | float | tuple
-"""A column, a number, or a function followed by its arguments, which are terms."""
+TOKENS = re.compile(r"""`([^`]+)`|\$(\d+)|'[^']*'|"[^"]*"|\b[A-Za-z]+\b|&&|\|\||[≤≥≠−×\s]""")
+WORDS = ("and", "or", "not", "in")
+CONSTANTS = {"pi": np.pi, "inf": np.inf}
+ALLOWED = f"columns, numbers, + - * / % **, comparisons, in, and, or, not, and {', '.join(FUNCTIONS)}, where"
 
 
 @dataclass(frozen=True)
@@ -54,7 +47,7 @@ class Expression:
     def __call__(self, columns: Mapping[str, np.ndarray]) -> np.ndarray:
         """Floats, or booleans for a condition. What has no value, such as log(-1), is NaN."""
         with np.errstate(all="ignore"):
-            return _evaluate(self.term, columns)
+            return evaluate(self.term, columns)
 
 
 def parse_value(table: Table, text: str, flag: str) -> str | Expression:
@@ -78,7 +71,7 @@ def parse_value(table: Table, text: str, flag: str) -> str | Expression:
 def parse_condition(table: Table, text: str, flag: str) -> Expression:
     """What is true or false for each row. A column by itself is true where it is neither 0 nor NaN."""
     if column := named_exactly(table, text):
-        return Expression(text, (_is_true, column), (column,))
+        return Expression(text, (is_true, column), (column,))
     return _Parser(table, text, flag).expression(condition=True)
 
 
@@ -104,7 +97,7 @@ class _Parser:
     def expression(self, *, condition: bool) -> Expression:
         if len(self._text) > LONGEST:
             raise self._error(f"it is longer than the limit of {LONGEST} characters", "shorten it")
-        source = re.sub(r"`([^`]+)`|\$(\d+)|\b(?:AND|OR|NOT)\b|&&|\|\||[≤≥≠−×\s]", self._respell, self._text).strip()
+        source = TOKENS.sub(self._respell, self._text).strip()
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(source, mode="eval").body
@@ -117,20 +110,25 @@ class _Parser:
         return Expression(self._text, term, tuple(dict.fromkeys(self._inputs)))
 
     def _respell(self, match: re.Match[str]) -> str:
-        if name := match[1] or match[2]:
+        token = match[0]
+        if token.lower() in WORDS:
+            return token.lower()
+        # SDSS has a column `class`, and redMaPPer one called `lambda`.
+        is_reserved = keyword.iskeyword(token) and named_exactly(self._table, token)
+        if name := token if is_reserved else match[1] or match[2]:
             self._quoted[key := f"_quoted_{len(self._quoted)}"] = name
             return f" {key} "
-        return SIGNS.get(match[0], match[0].lower().strip() or " ")
+        return SIGNS.get(token, token.strip() or " ")
 
     def _number(self, node: ast.expr, depth: int) -> Term:
-        return (_as_number, self._term(node, depth))
+        return (as_number, self._term(node, depth))
 
     def _condition(self, node: ast.expr, depth: int) -> Term:
         if _is_condition(node):
             return self._term(node, depth)
         term = self._term(node, depth)
         if isinstance(term, str) or _is_bit_test(node):
-            return _is_true, term
+            return is_true, term
         raise self._error("a number stands where a condition should", "compare it with something, as in Z > 0")
 
     def _term(self, node: ast.expr, depth: int) -> Term:
@@ -147,34 +145,47 @@ class _Parser:
                 return ARITHMETIC[type(operator)], self._number(left, depth), self._number(right, depth)
             case ast.UnaryOp(sign, operand) if type(sign) in ARITHMETIC:
                 term = ARITHMETIC[type(sign)], self._number(operand, depth)
-                return float(_evaluate(term, {})) if isinstance(operand, ast.Constant) else term
+                return float(evaluate(term, {})) if isinstance(operand, ast.Constant) else term
             case ast.BinOp(left, _, right) if _is_bit_test(node):
-                return _common_bits, self._number(left, depth), self._number(right, depth)
+                return common_bits, self._number(left, depth), self._number(right, depth)
             case ast.BinOp(left, ast.BitAnd() | ast.BitOr() as operator, right):
                 return LOGIC[type(operator)], self._condition(left, depth), self._condition(right, depth)
             case ast.UnaryOp(negation, operand):
                 return LOGIC[type(negation)], self._condition(operand, depth)
             case ast.BoolOp(joint, operands):
-                return _Joined(LOGIC[type(joint)]), *(self._condition(operand, depth) for operand in operands)
+                return Joint(LOGIC[type(joint)]), *(self._condition(operand, depth) for operand in operands)
             case ast.Compare(left, operators, others) if all(type(sign) in COMPARISONS for sign in operators):
                 return self._comparison([left, *others], operators, depth)
+            case ast.Compare(left, [ast.In() | ast.NotIn() as sign], [ast.Tuple(items) | ast.List(items)]) if items:
+                among = Joint(np.logical_or), *(self._compared(left, ast.Eq(), item, depth) for item in items)
+                return among if isinstance(sign, ast.In) else (np.logical_not, among)
             case ast.Call(ast.Name(name), arguments, []):
                 return self._call(name.lower(), arguments, depth)
             case ast.Constant(str()):
-                raise self._error("only columns of numbers are read, so text cannot be compared", "select by a number")
+                raise self._error("text can only be equal or unequal to a column", "write it as in TYPE == 'QSO'")
         remedy = "write a power with **" if "^" in self._text else f"use {ALLOWED}"
         raise self._error(f"{ast.unparse(node)[:60]} is not allowed", remedy)
 
     def _comparison(self, sides: list[ast.expr], operators: list[ast.cmpop], depth: int) -> Term:
         for place, side in enumerate(sides):
+            if 0 < place < len(operators) and any(isinstance(node, ast.Compare) for node in ast.walk(side)):
+                raise self._error("a comparison stands within a chain of others", "join them with and")
             # Python reads a > 1 & b < 2 as a > (1 & b) < 2.
             is_bitwise = isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
             if is_bitwise and (0 < place < len(operators) or not _is_bit_test(side)):
                 raise self._error("& and | bind more tightly than a comparison", "write and, or")
+        pairs = zip(sides, operators, sides[1:], strict=False)
+        return Joint(np.logical_and), *(self._compared(*pair, depth) for pair in pairs)
+
+    def _compared(self, left: ast.expr, sign: ast.cmpop, right: ast.expr, depth: int) -> Term:
+        match left, right:
+            case (ast.Name(name), ast.Constant(str(text))) | (ast.Constant(str(text)), ast.Name(name)) if isinstance(
+                sign, ast.Eq | ast.NotEq
+            ):
+                self._inputs.append(TextTest(self._stored_name(name), text))
+                return COMPARISONS[type(sign)], self._inputs[-1], 1.0
         # A float32 column is compared with a constant in float32, so that Z == 0.43 holds where 0.43 was stored.
-        terms = [self._term(side, depth) for side in sides]
-        pairs = zip(operators, terms, terms[1:], strict=False)
-        return _Joined(np.logical_and), *((COMPARISONS[type(sign)], left, right) for sign, left, right in pairs)
+        return COMPARISONS[type(sign)], self._term(left, depth), self._term(right, depth)
 
     def _call(self, name: str, arguments: list[ast.expr], depth: int) -> Term:
         if name not in (*FUNCTIONS, "where"):
@@ -187,13 +198,14 @@ class _Parser:
         return FUNCTIONS[name], *(self._number(argument, depth) for argument in arguments)
 
     def _column(self, name: str) -> Term:
-        name = self._quoted.get(name, name)
-        if not named_exactly(self._table, name):
-            if name == "pi":
-                return np.pi
-            name = re.sub(r"^col(\d+)$", r"\1", name)
-        self._inputs.append(find_column(self._table, name))
+        if name in CONSTANTS and not named_exactly(self._table, name):
+            return CONSTANTS[name]
+        self._inputs.append(self._stored_name(name))
         return self._inputs[-1]
+
+    def _stored_name(self, name: str) -> str:
+        name = self._quoted.get(name, name)
+        return named_exactly(self._table, name) or find_column(self._table, re.sub(r"^col(\d+)$", r"\1", name))
 
     def _error(self, cause: str, remedy: str) -> PespiceError:
         shown = self._text if len(self._text) <= 120 else self._text[:120] + "…"
@@ -213,33 +225,3 @@ def _is_bit_test(node: ast.expr) -> bool:
         case ast.BinOp(ast.Name(), ast.BitAnd(), ast.Constant(int())):
             return True
     return False
-
-
-def _evaluate(term: Term, columns: Mapping[str, np.ndarray]) -> Any:
-    if isinstance(term, tuple):
-        return term[0](*(_evaluate(argument, columns) for argument in term[1:]))
-    return columns[term] if isinstance(term, str) else term
-
-
-def _as_number(values: Any) -> Any:
-    return np.asarray(values, np.float64)
-
-
-def _is_true(values: np.ndarray) -> np.ndarray:
-    return np.abs(values) > 0
-
-
-def _common_bits(flags: np.ndarray, bits: float) -> np.ndarray:
-    if (abs(flags) > EXACT).any():
-        raise PespiceError("& meets flags beyond 2⁵³, whose low bits are not read; save the test as a column")
-    return np.where(np.isnan(flags), np.nan, flags.astype(np.int64) & int(bits))
-
-
-@dataclass(frozen=True)
-class _Joined:
-    """`and` or `or`, of any number of conditions."""
-
-    operation: Callable
-
-    def __call__(self, *conditions: Any) -> Any:
-        return reduce(self.operation, conditions)

@@ -11,7 +11,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.read.base import Chunk, Table
-from pespice.read.columns import column_error, find_column, is_unnamed, unit_of
+from pespice.read.columns import TextTest, column_error, find_column, is_unnamed, stored_column, unit_of
 from pespice.read.files import find_file, split_selector
 from pespice.read.units import parse_unit
 
@@ -51,11 +51,13 @@ class Joined(Table):
         try:
             return find_column(table, name)
         except PespiceError:
-            cause = f"it has no column {name}, which {self._like.name} has"
+            cause = f"it has no column {stored_column(name)}, which {self._like.name} has"
             raise column_error(table, cause, "join only files with the same columns") from None
 
     def _factor(self, table: Table, column: str, name: str) -> float:
         """What brings a column to the unit that it has in the first file."""
+        if isinstance(name, TextTest):
+            return 1.0
         spelled = unit_of(table, column), unit_of(self._like, name)
         if spelled[0] is None or spelled[0] == spelled[1]:
             return 1.0

@@ -233,7 +233,7 @@ def test_fits_column_types(tmp_path):
     found = read_all(path, ["flag", "count", "unsigned", "scaled"])
     np.testing.assert_array_equal(found, [[1, 7, 1, 11], [0, np.nan, 65535, 12]])
     assert read_all(f"{path}:2", ["x"]) == read_all(f"{path}:text", ["x"]) == 2.5
-    with pytest.raises(PespiceError, match="column name holds the FITS type 5A"):
+    with pytest.raises(PespiceError, match="column name holds text"):
         read_all(path, ["name"])
     with pytest.raises(PespiceError, match=r"no HDU 3 .*2 TEXT"):
         open_table(f"{path}:3")
@@ -254,7 +254,7 @@ def test_parquet_nulls_and_lists(tmp_path):
     np.testing.assert_array_equal(read_all(path, ["n", "pos_x", "pos_y", "vel_y"], parts=2), expected)
     with pytest.raises(PespiceError, match="row 3: ragged has 1 values"):
         read_all(path, ["ragged_x"])
-    with pytest.raises(PespiceError, match="column name holds string"):
+    with pytest.raises(PespiceError, match="column name holds text"):
         read_all(path, ["name"])
 
 

@@ -65,7 +65,10 @@ class ParquetTable(ArrayTable):
 
     def _numbers(self, key: str, column: pa.Array) -> np.ndarray:
         kind, types = column.type, pa.types
-        if not types.is_floating(kind):
+        if types.is_dictionary(kind):
+            return self._numbers(key, column.dictionary_decode())
+        is_text = str(kind).removeprefix("large_").startswith(("string", "binary", "fixed_size_binary"))
+        if not (is_text or types.is_floating(kind)):
             if not (types.is_integer(kind) or types.is_boolean(kind) or types.is_decimal(kind)):
                 raise not_numbers(self.name, key, kind)
             column = column.cast(pa.float64(), safe=False)

@@ -15,6 +15,9 @@ from pespice.read.curves.space import Space, column_unit
 from pespice.read.units import parse_unit
 
 MOST_ROWS = 100_000
+SLOW_ROWS = 30_000
+ROWS_PER_SECOND = 2000
+"""Of the inversion, roughly."""
 _NAME_THEM = "name them with --columns R,XI or --columns LO,HI,XI"
 
 
@@ -58,6 +61,11 @@ def measured_xi(table: Table, columns: Sequence[str] | None, asked: Space) -> Me
             r = _radii_within(r, lo, hi, np.isnan(xi))
     elif r is not None:
         r, xi = _without_placeless(r, xi, roles["r"], where)
+    if len(xi) > SLOW_ROWS:
+        warn(
+            f"{table.name} has {len(xi):,} rows, which may take {len(xi) / ROWS_PER_SECOND:.0f} s to invert; "
+            "wider bins, or fewer bands with --k-edges, take less"
+        )
     return MeasuredXi(XiTable(r=r, lo=lo, hi=hi, xi=xi), replace(space, dim=space.dim or 3), used)
 
 

@@ -46,6 +46,7 @@ class FitsTable(ArrayTable):
         self.files, self._file, self._offset = (file.path,), file, hdu.offset
         self._record = np.dtype({"names": keys, "formats": dtypes, "offsets": offsets, "itemsize": header["NAXIS1"]})
         self._forms = dict(zip(keys, forms, strict=True))
+        self._texts = {key for key, form in self._forms.items() if re.match(r"([1-9]\d*)?A", form)}
         self._scalings = {
             key: _scaling(header, n, dtype.base) for n, key, dtype in zip(numbers, keys, dtypes, strict=True)
         }
@@ -60,7 +61,10 @@ class FitsTable(ArrayTable):
 
     def _read(self, keys: Sequence[str], rows: range, size: int) -> Iterator[Sequence[np.ndarray]]:
         for records in read_records(self._file, self._offset, self._record, rows, size):
-            yield [self._scalings[key].apply(self._decode(key, records[key])) for key in keys]
+            yield [
+                records[key] if key in self._texts else self._scalings[key].apply(self._decode(key, records[key]))
+                for key in keys
+            ]
 
     def _decode(self, key: str, stored: np.ndarray) -> np.ndarray:
         if stored.dtype.kind == "V":
@@ -111,15 +115,17 @@ def _astropy_units(header: fits.Header) -> dict[str, str]:
 
 
 def _binary_dtype(form: str) -> np.dtype:
-    """What holds no real numbers is given as opaque bytes."""
+    """What holds neither real numbers nor text is given as opaque bytes."""
     match = re.match(r"(\d*)([A-Z])", form)
     if match is None or match[2] not in NUMBERS | OTHER_BITS:
         raise ValueError(f"{form} is not a column format")
     repeat, code = int(match[1] or 1), match[2]
+    if code == "A" and repeat:
+        return np.dtype(f"S{repeat}")
     if code in NUMBERS and repeat:
         return np.dtype((NUMBERS[code], () if repeat == 1 else (repeat,)))
     return np.dtype(f"V{-(-repeat * OTHER_BITS.get(code, 0) // 8)}")
 
 
 def _ascii_dtype(form: str) -> np.dtype:
-    return np.dtype(f"{'V' if form[0] == 'A' else 'S'}{int(form[1:].partition('.')[0])}")
+    return np.dtype(f"S{int(form[1:].partition('.')[0])}")

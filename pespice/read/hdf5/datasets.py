@@ -30,7 +30,7 @@ def open_table(path: str, selector: str | None) -> Table:
             places = [place]
         if len(places) == 1 and not _is_position_vector(places[0], file[places[0]]):
             return DatasetTable(name, file, places[0])
-        return GroupTable(name, file, places)
+        return GroupTable(name, file, [*places, *_texts_beside(file, places[0])])
 
 
 def open_grid(path: str, selector: str | None) -> Grid:
@@ -90,6 +90,15 @@ def _arrays(group: h5py.Group, place: str, above: tuple = ()) -> Iterator[tuple[
                 yield at, item
         elif isinstance(item, h5py.Group) and item not in (*above, group):
             yield from _arrays(item, at, (*above, group))
+
+
+def _texts_beside(file: h5py.File, place: str) -> Iterator[str]:
+    """The columns of text in the group of a column of numbers."""
+    group = place.rpartition("/")[0]
+    for key, item in file[group or "/"].items():
+        is_text = isinstance(item, h5py.Dataset) and h5py.check_string_dtype(item.dtype)
+        if is_text and item.shape == file[place].shape[:1] and not names_positions(key):
+            yield f"{group}/{key}"
 
 
 def _nearest_table(name: str, path: str, arrays: dict[str, h5py.Dataset]) -> list[str]:

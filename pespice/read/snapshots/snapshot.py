@@ -11,7 +11,7 @@ import numpy as np
 from pespice.errors import PespiceError, warn
 from pespice.read.arrays import Field, as_floats, row_namer, share
 from pespice.read.base import Chunk, Table
-from pespice.read.columns import find_column
+from pespice.read.columns import TextTest, find_column
 from pespice.read.files import COPY_AGAIN, reading
 from pespice.read.snapshots.expansion import Expansion, LengthUnit, simulation_metadata
 from pespice.read.snapshots.pieces import overlaps
@@ -94,6 +94,8 @@ class Snapshot(Table):
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
         names = [find_column(self, column) for column in columns]
+        for test in (name for name in names if isinstance(name, TextTest)):
+            raise test.refusal(self)
         counts = (piece.header.counts[kind] for piece, kind in self._runs)
         for number, own in overlaps(counts, share(self.length, part, parts)):
             yield from _read_run(*self._runs[number], names, own, rows)

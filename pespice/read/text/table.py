@@ -4,13 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import islice
+from itertools import islice, takewhile
 
 import numpy as np
 
 from pespice.errors import PespiceError, warn
 from pespice.read.base import Chunk, Metadata, Table
-from pespice.read.columns import find_column, plain
+from pespice.read.columns import TextTest, find_column, plain, stored_column
 from pespice.read.detect import HEAD_BYTES, text_encoding
 from pespice.read.files import File, reading
 from pespice.read.text.blocks import Text
@@ -33,8 +33,9 @@ class TextTable(Table):
         with reading(self.name, "text"):
             self._layout = find_layout(Text(file, text_encoding(file.head(HEAD_BYTES)) or "utf-8"))
             self.columns = tuple(self._layout.columns)
-            # What is seen here is said by one rank. Further down, each rank can speak only of its own share.
-            self._warned_of_marks = self._layout.labelled and self._first_block().warn_of_marked_row(self.columns)
+            self._warned_of_marks = False
+            if self._layout.labelled:
+                self._warn_of_marked_row(self._first_block(), self.columns)
         self.metadata = self._metadata()
 
     def chunks(self, columns: Sequence[str], *, part: int, parts: int, rows: int) -> Iterator[Chunk]:
@@ -43,10 +44,22 @@ class TextTable(Table):
             for offset, content in layout.text.blocks(layout.start, part, parts):
                 block = Block(layout, offset, content)
                 block.refuse_summary()
-                self._warned_of_marks = self._warned_of_marks or block.warn_of_marked_row(names)
+                self._warn_of_marked_row(block, [name for name in names if not isinstance(name, TextTest)])
                 values = block.parse(names)
                 for first in range(0, len(values[0]), rows):
                     yield Chunk([column[first : first + rows] for column in values], partial(block.where, first))
+
+    def _warn_of_marked_row(self, block: "Block", names: Sequence[str]) -> None:
+        """Of the ranks that meet such rows, only the one that has the file's first speaks."""
+        if self._warned_of_marks or not (found := block.marked_row(names)):
+            return
+        self._warned_of_marks, layout = True, self._layout
+        above = takewhile(lambda other: other[0] < block.offset, layout.text.blocks(layout.start, 0, 1))
+        if not any(Block(layout, at, content[: block.offset - at]).marked_row(names) for at, content in above):
+            warn(
+                f"{block.place(found[0])}: {found[1][:60]!r} starts like a comment, so this row and any like it are "
+                "left out; put the name in double quotes to keep it, or a space after the mark if it is a comment"
+            )
 
     def _first_block(self) -> "Block":
         layout = self._layout
@@ -76,7 +89,8 @@ class Block:
     content: bytes
 
     def parse(self, names: Sequence[str]) -> list[np.ndarray]:
-        if len(self.content) >= SMALL_BLOCK and not any(map(self._degrees_per_part, names)):
+        are_plain = not any(isinstance(name, TextTest) or self._degrees_per_part(name) for name in names)
+        if len(self.content) >= SMALL_BLOCK and are_plain:
             from pespice.read.text import fast
 
             values = fast.parse(self.content, self.layout, [self.layout.columns[name] for name in names])
@@ -93,36 +107,31 @@ class Block:
         label = next(filter(None, self.layout.dialect.row(decode(last))), "")
         if label.lower().rstrip(":") in SUMMARIES and label.encode() not in above:
             raise PespiceError(
-                f"{self._place((above + found).count(newline))}: the row {label!r} looks like a summary of "
+                f"{self.place((above + found).count(newline))}: the row {label!r} looks like a summary of "
                 "the others; remove it, or start the line with '# '"
             )
 
-    def warn_of_marked_row(self, names: Sequence[str]) -> bool:
-        """Where rows start with a name, "#12,0.5,0.7" may be a row as well as a comment. Tells whether it warned."""
+    def marked_row(self, names: Sequence[str]) -> tuple[int, str] | None:
+        """Where rows start with a name, "#12,0.5,0.7" may be a row as well as a comment: its line and name."""
         layout = self.layout
         if (
             not layout.labelled
             or layout.dialect.comment != COMMENT
             or not any(mark in self.content for mark in b"#%!/")
         ):
-            return False
+            return None
         for match in _JOINED_MARK.finditer(b"\n" + self.content):
             if layout.dialect.row(text := decode(match[1])):
                 continue
             cells = layout.dialect.split(text)
             used = [cells[layout.columns[name]] for name in names] if len(cells) == layout.width else []
             if layout.dialect.count_numbers(used) >= min(2, len(names)):
-                line = self.content.count(layout.text.newline, 0, match.start())
-                warn(
-                    f"{self._place(line)}: {cells[0][:60]!r} starts like a comment, so this row and any like it are "
-                    "left out; put the name in double quotes to keep it, or a space after the mark if it is a comment"
-                )
-                return True
-        return False
+                return self.content.count(layout.text.newline, 0, match.start()), cells[0]
+        return None
 
     def where(self, first: int, row: int) -> str:
         line, _ = next(islice(self._rows(), first + int(row), None))
-        return self._place(line)
+        return self.place(line)
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         for line, content in enumerate(self.content.split(self.layout.text.newline)):
@@ -133,25 +142,28 @@ class Block:
         if len(cells) < width or (len(cells) != self.layout.width and any(cells[width:])):
             remedy = "the file may be truncated" if len(cells) < width else "quote text that holds the delimiter"
             raise PespiceError(
-                f"{self._place(line)}: the row has {len(cells)} values where others have {width}; mend or "
+                f"{self.place(line)}: the row has {len(cells)} values where others have {width}; mend or "
                 f"remove it ({remedy})"
             )
         values = []
         for name in names:
-            cell = cells[self.layout.columns[name]]
+            cell = cells[self.layout.columns[stored_column(name)]]
+            if isinstance(name, TextTest):
+                values.append(float(cell.strip() == name.text))
+                continue
             value, degrees = self.layout.dialect.value(cell), self._degrees_per_part(name)
             if value is None and degrees:
                 value = sexagesimal(cell)
             if value is None and sexagesimal(cell) is not None:
                 raise PespiceError(
-                    f"{self._place(line)}: {cell!r} in column {name} is sexagesimal, but the header does not tell "
+                    f"{self.place(line)}: {cell!r} in column {name} is sexagesimal, but the header does not tell "
                     "hours from degrees; add [h:m:s] or [d:m:s] to the column's name, or give decimal degrees"
                 )
             if value is None:
                 mark = "comma" if self.layout.dialect.decimal == "," else "point"
                 hint = f" (the file has decimal {mark}s)" if "," in cell or mark == "comma" else ""
                 raise PespiceError(
-                    f"{self._place(line)}: {cell[:60]!r} in column {name} is not a number{hint}; mend it, or "
+                    f"{self.place(line)}: {cell[:60]!r} in column {name} is not a number{hint}; mend it, or "
                     "start the line with '# '"
                 )
             values.append(value * (degrees or 1))
@@ -161,7 +173,7 @@ class Block:
         """For a sexagesimal column, the degrees in one of its hours or degrees."""
         return SEXAGESIMAL.get(self.layout.units.get(name, "").lower())
 
-    def _place(self, line: int) -> str:
+    def place(self, line: int) -> str:
         """Counting the lines above means reading the file up to here, so it waits until it is asked for."""
         text = self.layout.text
         with reading(text.file.path, "text"):
