@@ -51,6 +51,8 @@ def measure(
     vector: float | None = None,
     subvolumes: int | None = None,
     jackknife: int | None = None,
+    jackknife_column: str | None = None,
+    jackknife_weight: Literal["quarter", "match", "delete-one"] | None = None,
     field: Literal["density", "values"] | None = None,
     mask: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     weight_map: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
@@ -153,6 +155,8 @@ def measure(
         subvolumes: errors from N^D pieces, each on its own grid; with a mask or randoms, from a jackknife of N^D
             regions
         jackknife: errors from K regions of about equal weight
+        jackknife_column: errors from the regions that this column numbers, in the objects and the randoms
+        jackknife_weight: what a jackknife sample keeps of its region's weight (default: quarter)
 
     Input:
         field: the input (or cross) is a grid, and holds this

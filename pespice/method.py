@@ -5,11 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pespice.correlation.sample import Sample
 from pespice.correlation.steps import assign, correlate, reduce
 from pespice.options import Options, describe
 from pespice.plan.inputs import open_inputs
-from pespice.plan.plan import make_plan
+from pespice.plan.plan import Plan, make_plan
 from pespice.plan.preflight import agreed_threads, check_outputs, check_plan
 from pespice.plan.stamp import input_stamp
 from pespice.plan.tracers import make_tracers
@@ -17,11 +16,14 @@ from pespice.results.checkpoint import Checkpoint
 from pespice.results.file import Raw
 from pespice.results.footprints import Footprints
 from pespice.results.result import Result, make_result
+from pespice.results.sample_maker import SampleMaker
 from pespice.runtime import parallel
 
 if TYPE_CHECKING:
     from pespice.correlation.exclusion import Exclude
+    from pespice.correlation.sample import Sample
     from pespice.correlation.workspace import Workspace
+    from pespice.geometry.sums import Sums
     from pespice.runtime.atomic import PathLike
 
 
@@ -48,29 +50,26 @@ def run(
         plan = make_plan(inputs, options, comm, ranks=comm.size, threads=threads, exclude=exclude)
         check_plan(plan, comm, progress)
     checkpoint = Checkpoint(plan, comm, progress)
-    footprints = Footprints(plan, checkpoint, overwrite)
     with progress.stage("prepare"):
         tracers = make_tracers(plan, comm)
         regions = plan.sampling.regions(tracers)
+        samples = SampleMaker(plan, workspace, tracers, regions, Footprints(plan, checkpoint, overwrite))
 
     measured = {}
-    for cut in plan.sampling.cuts(tracers, regions):
+    for cut in samples.cuts():
         progress.prefix = cut.label
-        sample = Sample(cut.name, plan.layout, plan.edges, workspace, cut.tracers, footprints.find, exclude)
-        if (sums := checkpoint.resume(sample.name)) is None:
-            rr = sample.footprint.rr
-            # 3. Assign: put the fluctuation F on the slabs.
-            fields = assign(sample, options.assignment)
-            reducers = [reducer for s in plan.statistics if (reducer := s.reducer(sample, fields))]
-            # 4. Correlate: DD(Δ) by FFT, beside the footprint's RR(Δ).
-            planes = correlate(sample, fields, rr, reducers)
-            # 5. Reduce: each statistic adds the lags to its sums.
-            sums = checkpoint.keep(sample.name, reduce(planes, reducers, comm))
+        sample = samples.of(cut)
+        if cut.part and plan.in_patches:
+            # Steps 3 to 5 for the jackknife region and its rim alone.
+            sums = checkpoint.stage(sample.name, partial(samples.from_patch, sample.name, cut.part))
+        else:
+            sums = checkpoint.stage(sample.name, partial(_on_whole_grid, sample, plan))
         for statistic in (s for s in plan.statistics if s.OWN_PASS):
             sums |= checkpoint.stage(f"{sample.name}-{statistic.OWN_PASS}", partial(statistic.measure, sample))
         measured[sample.name] = sums if comm.rank == 0 else {}
     progress.prefix = ""
     facts = plan.facts() | plan.facts_of_input(tracers, regions) | {"input_stamp": stamp}
+    del samples, sample, cut
     workspace.release()
 
     def estimate() -> Result:
@@ -83,3 +82,15 @@ def run(
         return result
 
     return parallel.on_root(comm, estimate)
+
+
+def _on_whole_grid(sample: Sample, plan: Plan) -> Sums:
+    """Collective. The sums that the statistics take from one sample's correlation."""
+    rr = sample.footprint.rr
+    # 3. Assign: put the fluctuation F on the slabs.
+    fields = assign(sample, plan.options.assignment)
+    reducers = plan.reducers(sample, fields)
+    # 4. Correlate: DD(Δ) by FFT, beside the footprint's RR(Δ).
+    planes = correlate(sample, fields, rr, reducers)
+    # 5. Reduce: each statistic adds the lags to its sums.
+    return reduce(planes, reducers, sample.workspace.comm)

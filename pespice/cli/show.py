@@ -33,7 +33,18 @@ def _overview(result: Result) -> str:
         else value
         for name, value in sorted(result.settings.items())
         if value is not False
-        and name not in ("facts", "measured_edges", "edges", "k_edges", "regions", "input_stamp", "read_as")
+        and name
+        not in (
+            "facts",
+            "measured_edges",
+            "edges",
+            "k_edges",
+            "regions",
+            "region_labels",
+            "inputs",
+            "input_stamp",
+            "read_as",
+        )
     }
     settings["holds"] = ", ".join(display.held_groups(result))
     read_as = "".join(f"{printable(line)}\n" for line in result.settings.get("read_as", ()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -73,12 +73,23 @@ def correlate(
 
     On the way, the `reducers` that take Fourier modes get them.
     """
+    takers = [reducer.add_modes for reducer in reducers if reducer.TAKES_MODES]
+    lags = sample.workspace.transform(sample.layout).correlate("DD", takers)
+    yield from paired(sample, fields, rr, lags.planes, lags.half_planes)
+
+
+def paired(
+    sample: Sample,
+    fields: Fields,
+    rr: CuboidWindow | MeasuredWindow,
+    whole_planes: Iterable[tuple[int, np.ndarray]],
+    half_planes: Iterable[tuple[int, np.ndarray]],
+) -> Iterator[Plane]:
+    """This rank's planes of the slabs' correlation as DD, without self-pairs, beside those of RR."""
     layout = sample.layout
     # Under a mask, DD is zero wherever RR is. Sparse randoms can miss a lag at which objects pair.
     masked = isinstance(rr, MeasuredWindow) and not any(tracer.random_share for tracer in sample.tracers)
-    takers = [reducer.add_modes for reducer in reducers if reducer.TAKES_MODES]
-    lags = sample.workspace.transform(layout).correlate("DD", takers)
-    for half, planes in ((False, lags.planes), (True, lags.half_planes)):
+    for half, planes in ((False, whole_planes), (True, half_planes)):
         for dx, products in planes:
             dd = np.multiply(products, fields.dd_scale, dtype=np.float64)
             remove_self_pairs(dd, dx, half, fields.self_pairs, fields.scheme, layout)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Self
@@ -58,6 +58,9 @@ class BoxedCatalogue(Mapped):
             catalogue=replace(self.catalogue, piece=region),
             known_density=self.density,
         )
+
+    def with_catalogues(self, change: Callable[[Catalogue], Catalogue]) -> Self:
+        return replace(self, catalogue=change(self.catalogue))
 
     def folded(self, factor: int) -> Tracer:
         if not (self.cuboid and self.mesh.periodic):

@@ -56,8 +56,6 @@ class Catalogue:
     """With a mesh, positions count from its low corner and lie in [0, box)."""
     piece: Region | None = None
     """Only points in these cells count, from the piece's own corner."""
-    hole: Region | None = None
-    """Points in these cells are left out."""
     partner: Catalogue | None = None
     """A table of the same rows in the same order, whose weights multiply these. There may then be no rows."""
     values: str | None = None
@@ -108,7 +106,7 @@ class Catalogue:
             )
 
     def _chunks(self, comm: Intracomm) -> Iterator[Columns]:
-        names = [*self.positions, *self.weights]
+        names = [*self.positions, *self.weights, *self._more_columns()]
         names += [name for name in (self.shift and self.shift[0], self.density, self.values) if isinstance(name, str)]
         names = list(dict.fromkeys(names))
         part, parts = (0, 1) if self.local else (comm.rank, comm.size)
@@ -124,7 +122,15 @@ class Catalogue:
                 if self.partner:
                     weight = self.partner._weight(chunks[1], self._positions(chunks[0]))
                     rows[:, -1] *= self.partner._with_values(weight, chunks[1])
-                yield self._select(rows)
+                yield self._finished(rows, chunks[0])
+
+    def _more_columns(self) -> list[str]:
+        """Those that `_finished` needs."""
+        return []
+
+    def _finished(self, rows: np.ndarray, columns: Columns) -> np.ndarray:
+        """The last step for each chunk of points."""
+        return self._of_piece(rows)
 
     def _rows(self, columns: Columns, summary: CatalogueSummary) -> np.ndarray:
         positions = self._positions(columns)
@@ -206,16 +212,14 @@ class Catalogue:
             f"{place} = {value:.7g} lies outside {box}; enlarge --box, move --origin, or pass --periodic to wrap"
         )
 
-    def _select(self, rows: np.ndarray) -> np.ndarray:
-        region = self.piece or self.hole
+    def _of_piece(self, rows: np.ndarray) -> np.ndarray:
+        region = self.piece
         if region is None or self.mesh is None:
             return rows
         inside = np.ones(len(rows), bool)
         for values, cut, cell in zip(rows.T, region, self.mesh.cell, strict=False):
             index = values / cell
             inside &= (index >= cut.start) & (index < cut.stop)
-        if self.hole:
-            return rows[~inside]
         rows = rows[inside]
         corner = [cut.start * cell for cut, cell in zip(region, self.mesh.cell, strict=True)]
         rows[:, :-1] = (rows[:, :-1] - corner).clip(0, [below(side) for side in self.mesh.piece(region).box])

@@ -33,7 +33,7 @@ class CoarseCounts:
     mesh: Mesh
     summary: CatalogueSummary
     weight: float
-    """Σw outside the hole, in the catalogue's `weight_scale`."""
+    """Σw of the points that count, in the catalogue's `weight_scale`."""
     squares: float
     coarse_count: np.ndarray
     """Of the points whose weight is not zero."""

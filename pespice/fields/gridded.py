@@ -20,6 +20,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
 
 
@@ -39,8 +40,8 @@ class Mapped(Tracer):
     def weight_unit(self) -> float:
         return super().weight_unit * self.weights.unit
 
-    def without(self, region: Region) -> Self:
-        return replace(self, weights=replace(self.weights, hole=region))
+    def without(self, part: Part, keep: float) -> Self:
+        return replace(self, weights=replace(self.weights, hole=part.block, hole_weight=keep))
 
     def fingerprint(self) -> np.ndarray:
         sums = np.zeros(2, complex)
@@ -98,6 +99,10 @@ class GridField(Mapped):
     def piece(self, region: Region) -> Self:
         mesh, weights = self.mesh.piece(region), self.weights.piece(region)
         return replace(self, mesh=mesh, weights=weights, known_mean=self._summary.mean)
+
+    @property
+    def relative(self) -> bool:
+        return self.is_density
 
     def facts(self) -> dict[str, float]:
         return {"mean": self._summary.mean, "shot_noise": self.shot_noise}

@@ -29,6 +29,8 @@ class WeightMap:
     hole: Region | None = None
     unit: float = 1.0
     """w is divided by this, and the result's sums stay in this unit."""
+    hole_weight: float = 0.0
+    """In the hole, w is multiplied by this."""
 
     @property
     def uniform(self) -> bool:
@@ -37,7 +39,7 @@ class WeightMap:
     @property
     def compact(self) -> bool:
         """Whether one byte per cell holds w exactly."""
-        return self.weights is None and (
+        return (self.weights is None and not self.hole_weight) and (
             self.mask is None or self.mask.dtype.kind + str(self.mask.dtype.itemsize) in ("b1", "u1", "i1")
         )
 
@@ -78,9 +80,10 @@ class WeightMap:
         if self.unit != 1:
             w = w.astype(np.float64) / self.unit
         if self.hole:
-            w = w.copy()
+            w = w.astype(np.float64) if self.hole_weight else w.copy()
             pairs = zip(self.hole, block, strict=True)
-            w[tuple(slice(max(0, a.start - b.start), max(0, a.stop - b.start)) for a, b in pairs)] = 0
+            hole = tuple(slice(max(0, a.start - b.start), max(0, a.stop - b.start)) for a, b in pairs)
+            w[hole] = w[hole] * self.hole_weight
         return w
 
     def require_weight(self, total: float) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from pespice.fields.assign import assign, check_conserved
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
 from pespice.fields.tracer import FieldScales, Tracer, phases
-from pespice.geometry.mesh import Mesh
+from pespice.geometry.mesh import Mesh, Region
 from pespice.runtime import parallel
 
 if TYPE_CHECKING:
@@ -48,6 +49,12 @@ class Sampled(Tracer):
     def random_share(self) -> tuple[Catalogue, float]:
         return self.randoms, 1 / self.random_counts.weight
 
+    def piece(self, region: Region) -> Self:
+        return replace(self.with_catalogues(lambda whole: replace(whole, piece=region)), mesh=self.mesh.piece(region))
+
+    def with_catalogues(self, change: Callable[[Catalogue], Catalogue]) -> Self:
+        return replace(self, data=change(self.data), randoms=change(self.randoms))
+
     def coarse_weight(self) -> np.ndarray:
         return self.random_counts.coarse_weight.clip(0)
 
@@ -63,7 +70,7 @@ class Sampled(Tracer):
     def footprint(self, slab: Slab) -> FieldScales:
         assigned = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
         self._check(slab, assigned.weight, assigned.magnitude)
-        return FieldScales(1 / assigned.weight, assigned.squares / assigned.weight**2)
+        return FieldScales(1 / self.random_counts.weight, assigned.squares / self.random_counts.weight**2)
 
     def _check(self, slab: Slab, expected: float, size: float) -> None:
         on_grid = float(parallel.total(self.comm, slab.planes.sum(dtype=np.float64)))

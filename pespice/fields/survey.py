@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 from pespice.errors import PespiceError
+from pespice.fields import regional
 from pespice.fields.assign import assign
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
 from pespice.fields.sampled import Sampled
 from pespice.fields.tracer import FieldScales
-from pespice.geometry.mesh import Mesh, Region
+from pespice.geometry.mesh import Mesh
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
 
 
@@ -38,8 +40,8 @@ class Survey(Sampled):
         """α for weights in the catalogues' own scales."""
         return self.data_counts.weight / self.random_counts.weight
 
-    def without(self, region: Region) -> Self:
-        data, randoms = replace(self.data, hole=region), replace(self.randoms, hole=region)
+    def without(self, part: Part, keep: float) -> Self:
+        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
         rest = self.of(data, randoms, self.mesh, self.comm)
         for catalogue, counts in ((data, rest.data_counts), (randoms, rest.random_counts)):
             if not counts.weight > 0:
@@ -74,7 +76,7 @@ class Survey(Sampled):
     def fluctuation(self, slab: Slab) -> FieldScales:
         data = assign(self.data.points(self.comm), slab, self.mesh, self.comm)
         randoms = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm, scale=-self.alpha)
-        self._check(slab, 0.0, max(data.magnitude, randoms.magnitude))
+        self._check(slab, data.weight + randoms.weight, max(data.magnitude, randoms.magnitude))
         scale = self.data.weight_scale
         self_pairs = self.noise_share * data.squares + randoms.squares
-        return FieldScales(scale, self_pairs * scale**2, data.weight * scale)
+        return FieldScales(scale, self_pairs * scale**2, self.alpha * self.random_counts.weight * scale)

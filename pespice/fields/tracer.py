@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from pespice.fields.catalogue import Catalogue
+    from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
 
 
@@ -88,12 +89,21 @@ class Tracer(ABC):
         """The footprint summed in blocks of `coarse_factors(mesh)` cells, on every rank."""
 
     @abstractmethod
-    def without(self, region: Region) -> Tracer:
-        """The same input with a block of cells left out."""
+    def without(self, part: Part, keep: float) -> Tracer:
+        """The same input with the weights of a jackknife region multiplied by `keep`, and with its own mean."""
 
+    @abstractmethod
     def piece(self, region: Region) -> Tracer:
-        """A block of a cuboid alone, with the whole's mean."""
-        raise NotImplementedError("only a cuboid is cut into pieces")
+        """A block alone, with the whole's mean and the whole's `footprint_scale`."""
+
+    def with_catalogues(self, change: Callable[[Catalogue], Catalogue]) -> Self:
+        """The same input, with `change` applied to each stream of points that it has."""
+        return self
+
+    @property
+    def relative(self) -> bool:
+        """Whether ξ is in units of the squared mean, as for a density."""
+        return True
 
     def folded(self, factor: int) -> Tracer:
         """The points of a whole periodic box, laid on top of one another in a box `factor` times smaller.

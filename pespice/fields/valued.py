@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.fields import regional
 from pespice.fields.assign import assign
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
 from pespice.fields.sampled import Sampled
 from pespice.fields.tracer import FieldScales, power_of_two
-from pespice.geometry.mesh import Mesh, Region
+from pespice.geometry.mesh import Mesh
 from pespice.runtime import parallel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
+    from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
 
 LARGEST_VALUE = 1e70
@@ -60,12 +62,12 @@ class ValuedPoints(Sampled):
         total, squares = parallel.total(comm, sums).tolist()
         return cls(mesh, comm, data, randoms, counts, total / counts.weight, squares, power_of_two(peak))
 
-    def without(self, region: Region) -> Self:
-        randoms = replace(self.randoms, hole=region)
+    def without(self, part: Part, keep: float) -> Self:
+        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
         counts = CoarseCounts.of(randoms, self.comm)
         if not counts.weight > 0:
             raise PespiceError(f"all the weight of {randoms.table.name} lies in one jackknife region; use more regions")
-        return replace(self, data=replace(self.data, hole=region), randoms=randoms, random_counts=counts)
+        return replace(self, data=data, randoms=randoms, random_counts=counts)
 
     @property
     def alpha(self) -> float:

@@ -31,6 +31,8 @@ class Rows:
 
         self.length = length
         self.batch = min(rows, max(8, 2 ** round(math.log2(BATCH_CELLS / length))))
+        if rows < 4 * self.batch:  # The last batch costs as much as a full one.
+            self.batch = -(-rows // -(-rows // self.batch))
         complex_ = np.result_type(real, np.complex64)
         full, half = (self.batch, length), (self.batch, length // 2 + 1)
         source, target, code = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,8 @@ from pespice.plan.inputs import Input, input_facts
 from pespice.plan.kmax import options_that_reach
 from pespice.read import Table
 from pespice.runtime import parallel
+from pespice.samples.labels import labelled_regions
+from pespice.samples.patch import patches_pay
 from pespice.samples.sampling import Sampling
 from pespice.statistics import STATISTICS, bins_of
 from pespice.statistics.base import Setup, Statistic
@@ -30,8 +32,11 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from pespice.correlation.exclusion import Exclude
+    from pespice.correlation.reducer import Reducer
+    from pespice.correlation.sample import Sample
+    from pespice.correlation.steps import Fields
+    from pespice.fields.regional import Regions
     from pespice.fields.tracer import Tracer
-    from pespice.geometry.mesh import Region
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,16 @@ class Plan:
     def sampling(self) -> Sampling:
         return self.setup.sampling
 
+    @property
+    def in_patches(self) -> bool:
+        """Whether a jackknife transforms each region with its rim, and not each sample on the whole grid."""
+        whole_grid = any(statistic.USES_SLABS or statistic.FOOTPRINT_SUMS for statistic in self.statistics)
+        return not whole_grid and patches_pay(self.layout, self.sampling.jackknife)
+
+    def reducers(self, sample: Sample, fields: Fields) -> list[Reducer]:
+        """Collective. What the statistics take from one sample's correlation."""
+        return [reducer for statistic in self.statistics if (reducer := statistic.reducer(sample, fields))]
+
     def facts(self) -> dict[str, Any]:
         """The settings that were left to the input or to defaults, as the result records them."""
         options, mesh = self.options, self.layout.mesh
@@ -75,12 +90,11 @@ class Plan:
             "excluded_lags": self.exclude is not None,
         }
 
-    def facts_of_input(self, tracers: Sequence[Tracer], regions: Sequence[Region]) -> dict[str, Any]:
+    def facts_of_input(self, tracers: Sequence[Tracer], regions: Regions) -> dict[str, Any]:
         """Collective. What reading the input showed, such as the number of objects."""
         facts: dict[str, Any] = dict(tracer_facts(tracers))
         facts |= projection.redshift_facts(self.inputs, tracers, self.options, self.setup.comm)
-        if regions:
-            facts["regions"] = [[[cut.start, cut.stop] for cut in region] for region in regions]
+        facts |= self.sampling.facts(regions)
         if dropped := facts.get("dropped_rows", 0) + facts.get("cross_dropped_rows", 0):
             parallel.warn_once(self.setup.comm, f"dropped {dropped} rows with NaN or infinity")
         return facts
@@ -111,9 +125,13 @@ def make_plan(
         free, trial = not _in_box(options, summaries), sampling.sample_mesh(mesh)
         options = options_that_reach(options, inputs, trial, points, box_is_free=free, may_interlace=exclude is None)
         mesh = _mesh(inputs, summaries, options, sampling, comm)
-    one = sampling.sample_mesh(mesh)
+    if options.jackknife_column:
+        sampling = sampling.by_column(_labelled(inputs, options.jackknife_column, mesh, comm))
+    one, sampling = sampling.sample_mesh(mesh), sampling.holding(np.sum(rows), ranks)
     setup = Setup(one, _edges(options, one), footprints, rows, sampling, comm)
     statistics = tuple(statistic for kind in STATISTICS if (statistic := kind.planned(options, setup)))
+    if any(statistic.DELETE_ONE for statistic in statistics):
+        setup = replace(setup, sampling=sampling.deleting_one())
 
     needs = [statistic.lag_needs() for statistic in statistics]
     # Reflections may be averaged before dividing if ξ is a ratio of sums, or if RR has that symmetry itself.
@@ -131,6 +149,12 @@ def make_plan(
 
 def _footprint(item: Input) -> str:
     return "randoms" if item.randoms else "mask" if item.mask or item.weight_map else "box"
+
+
+def _labelled(inputs: list[Input], column: str, mesh: Mesh, comm: Intracomm) -> Regions:
+    if not all(item.randoms for item in inputs):
+        raise PespiceError("--jackknife-column needs randoms for both catalogues; give --cross-randoms")
+    return labelled_regions([item.catalogues for item in inputs], column, mesh, comm)
 
 
 def _in_box(options: Options, summaries: list[list[CatalogueSummary]]) -> bool:

@@ -13,6 +13,7 @@ from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffi
 from pespice.lags.layout import Layout
 from pespice.plan.plan import Plan
 from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
+from pespice.samples.patch import PatchLayout
 
 # The time model, for one core. benchmarks/speed/scaling.py measures the runs that it is fitted to.
 START_SECONDS = 1.4
@@ -47,23 +48,29 @@ def size_of(plan: Plan) -> Size:
     mixed = not layout.mesh.periodic and len({item.grid is None for item in plan.inputs}) > 1
     closed_form = plan.setup.plain_box and not sampling.jackknife and not mixed
     costs = [statistic.cost(plan.setup, layout) for statistic in plan.statistics]
-    transforms = sampling.count * (1 if closed_form else 2) - (plan.options.rr is not None)
+    in_patches = sampling.jackknife * plan.in_patches
+    patch = PatchLayout.typical(layout, in_patches) if in_patches else layout
+    each = 1 if closed_form or plan.options.rr else 2
+    transforms = (sampling.count - in_patches) * each + (1 + layout.fields if in_patches else 0)
     memory = {
         "fields": layout.slabs * layout.slab_bytes,
         "work space": work_bytes(layout),
         "RR": 0 if closed_form else _window_bytes(layout),
         "masks and input": _input_bytes(plan) + _queue_bytes(plan),
         "sums": (2 + sampling.count) * sum(cost.sum_bytes for cost in costs),  # Rank 0 keeps those of every sample.
+        **({"jackknife": sampling.held_bytes + _patch_bytes(patch, layout)} if sampling.jackknife else {}),
         **{use: count for cost in costs for use, count in cost.memory.items()},
     }
     # Each sub-volume takes a pass through the whole input.
     read = layout.grids * POINT_SECONDS * np.sum(plan.setup.rows) * sampling.pieces**sampling.dim / layout.ranks
-    shared = transforms * transform_seconds(layout) + sampling.count * (SAMPLE_SECONDS + read)
+    shared = transforms * transform_seconds(layout) + 2 * each * in_patches * transform_seconds(patch)
+    shared += sampling.count * SAMPLE_SECONDS + (4 if in_patches else sampling.count) * read
+    traffic = transforms * transform_traffic(layout) + 3 * each * in_patches * transform_traffic(patch)
     slowest = max(costs, key=lambda cost: cost.core_seconds)
     remedy = "use fewer --subvolumes or --jackknife regions" if sampling.count > MANY_SAMPLES else ""
     return Size(
         memory,
-        transforms * transform_traffic(layout) + sampling.count * sum(cost.exchanged for cost in costs),
+        traffic + sampling.count * sum(cost.exchanged for cost in costs),
         shared + sampling.count * sum(cost.core_seconds for cost in costs),
         slowest.remedy if sampling.count * slowest.core_seconds > MANY_SAMPLES * shared else remedy,
     )
@@ -81,6 +88,15 @@ def _window_bytes(layout: Layout) -> float:
     return layout.grids * rows * len(layout.lags[2]) * layout.real.itemsize / layout.ranks
 
 
+def _patch_bytes(patch: Layout, whole: Layout) -> float:
+    """F and W of the whole stay in memory, with eight arrays of lags. A patch then takes the place of the slabs."""
+    if patch is whole:
+        return 0
+    fields = 2 * whole.slabs * math.prod(whole.mesh.shape) / whole.ranks
+    lags = 8 * whole.grids * math.prod(map(len, whole.lags)) / whole.ranks
+    return (fields + lags) * whole.real.itemsize + max(0, 2 * patch.slab_bytes - whole.slab_bytes) * whole.slabs
+
+
 def _input_bytes(plan: Plan) -> float:
     layout, (nx, ny, nz) = plan.layout, plan.layout.mesh.shape
     total = 32 * max(BLOCK_CELLS, ny * nz) if plan.options.field else 150 * CHUNK_ROWS
@@ -91,8 +107,8 @@ def _input_bytes(plan: Plan) -> float:
         elif item.data and (item.grids or plan.sampling.jackknife):
             cell_bytes = 1 if WeightMap((), item.mask, item.weight_map).compact else layout.real.itemsize
             rim = 2 * layout.mesh.spill
-            copies = 2 if plan.sampling.jackknife else 1
-            total += copies * cell_bytes * (-(-nx // layout.ranks) + rim) * (ny + rim * (ny > 1)) * (nz + rim)
+            cell_bytes += layout.real.itemsize if plan.sampling.jackknife else 0
+            total += cell_bytes * (-(-nx // layout.ranks) + rim) * (ny + rim * (ny > 1)) * (nz + rim)
     return total
 
 

@@ -25,7 +25,7 @@ def estimate(raw: Raw, options: Options, facts: Mapping[str, Any]) -> tuple[dict
         raise PespiceError(
             f"r_max = {edges[-1]:g} lies beyond the measured {measured_rmax:g}; lower it, or measure again"
         )
-    estimation = Estimation(Samples(raw.whole, raw.pieces), options, facts, edges)
+    estimation = Estimation(Samples(raw.whole, raw.pieces, facts.get("region_weight", 0.0)), options, facts, edges)
     measured = [statistic for statistic in STATISTICS if next(iter(statistic.SUMS)) in estimation.samples.central[0]]
     for statistic in measured:
         statistic.estimate(estimation)

@@ -97,6 +97,8 @@ def read_result(path: PathLike) -> tuple[Estimates, Raw, dict[str, Any], dict[st
             config = json.loads(settings.pop("config"))
             if version == 1 and "xi_ell" in file:  # The line of sight was z by default then, also on the sky.
                 settings["los"] = config.setdefault("los", "z")
+            if version == 1 and settings.get("errors") == "jackknife":
+                settings["jackknife_weight"] = config["jackknife_weight"] = "delete-one"
             return groups.read_fields(file, Estimates), _read_raw(file["raw"]), settings, config
     except (OSError, KeyError, TypeError, ValueError, RuntimeError) as error:
         raise PespiceError(

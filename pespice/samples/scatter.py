@@ -15,6 +15,8 @@ class Samples:
 
     whole: Sums | None
     pieces: tuple[Sums, ...] = ()
+    keep: float = 0.0
+    """The weight that each jackknife sample leaves to its region."""
 
     @property
     def central(self) -> tuple[Sums, ...]:
@@ -33,13 +35,13 @@ class Samples:
         """The value, and the fields of `Scatter`: the covariance is that of the value, not of one piece."""
         if not self.pieces:
             return self.mean(statistic), {}
-        pieces = np.array([statistic(sums) for sums in self.pieces])
+        pieces = self._stretched(np.array([statistic(sums) for sums in self.pieces]))
         return statistic(self.whole) if self.whole else pieces.mean(axis=0), self.scatter_of(
             pieces, covariance=covariance
         )
 
     def scatter_of(self, pieces: np.ndarray, *, covariance: bool = True) -> dict[str, Any]:
-        """The fields of `Scatter`, from the values of the samples."""
+        """The fields of `Scatter`, from its `pieces`."""
         count = len(pieces)
         factor = (count - 1) / count if self.whole else 1 / (count * (count - 1))
         spread = pieces - pieces.mean(axis=0)
@@ -49,3 +51,13 @@ class Samples:
             "covariance": factor * flat.T @ flat if covariance else None,
             "pieces": pieces,
         }
+
+    def _stretched(self, values: np.ndarray) -> np.ndarray:
+        """Jackknife samples as far from their mean as if each had lost all the pairs within its region.
+
+        Losing a share g of them moves a sample by g / (K − g) of the region's own deviation.
+        """
+        if not self.keep:
+            return values
+        count, lost, mean = len(values), 1 - self.keep**2, values.mean(axis=0)
+        return mean + (values - mean) * (count - lost) / (lost * (count - 1))

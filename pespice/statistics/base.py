@@ -114,6 +114,10 @@ class Statistic(ABC):
     """The same for `of_footprint`."""
     OWN_PASS: ClassVar[str | None] = None
     """The name under which a checkpoint keeps what `measure` gives, if it has that method."""
+    USES_SLABS: ClassVar[bool] = False
+    """Whether `reducer` reads the slabs. This, or `FOOTPRINT_SUMS`, puts each jackknife sample on the whole grid."""
+    DELETE_ONE: ClassVar[bool] = False
+    """Whether its jackknife must leave each region out whole, as the weights of the others are tuned for pairs."""
     TABLES: ClassVar[Mapping[str, Tabulate]] = {}
     """How its groups are shown and exported, by the tables' names."""
 

@@ -92,7 +92,7 @@ def test_types_that_two_tracers_share_lose_their_self_pairs_under_masks(tmp_path
             brute.Lags(f, w, 1).remove_self_pairs("cic", masks.prod(axis=0)[tuple(gas.astype(int).T)].sum()).xi(EDGES)
         )
 
-    maps = {"weight_map": masks[0], "cross_weight_map": masks[1]}
+    maps = {"weight_map": masks[0], "cross_weight_map": masks[1], "jackknife_weight": "delete-one"}
     result = measure(path, types=0, cross=path, cross_types=[0, 1], edges=EDGES, jackknife=3, **maps)
     same(result.xi.xi, expected(masks))
     masks[:, *(slice(*cut) for cut in result.settings["regions"][1])] = 0

@@ -241,7 +241,7 @@ def jackknife(seed):
     data, randoms = rng.random((400, len(shape))) * box, rng.random((2000, len(shape))) * box
     options = {"box": box, "grid": shape, "edges": edges}
     for footprint in ({"mask": mask}, {"randoms": randoms}):
-        result = measure(data, jackknife=3, **footprint, **options)
+        result = measure(data, jackknife=3, jackknife_weight="delete-one", **footprint, **options)
         same(result.xi.xi, measure(data, **footprint, **options).xi.xi)
         expected, cover = [], np.zeros(shape)
         for region in result.settings["regions"]:

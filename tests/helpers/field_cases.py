@@ -118,7 +118,7 @@ def values_on_points(seed):
 
     table = brute.table(points, w) | {"u": u, "v": v}
     options |= {"weight": "w", "values": "u"}
-    result = measure(table, jackknife=2, mean_density=0.5, **options)
+    result = measure(table, jackknife=2, jackknife_weight="delete-one", mean_density=0.5, **options)
     same(result.xi.xi, expected(u - 0.5, u - 0.5))
     low, high = np.transpose(result.settings["regions"][0])
     same(result.xi.pieces[0], expected(u - 0.5, u - 0.5, w * ~((points >= low) & (points < high)).all(axis=1)))

@@ -51,4 +51,5 @@ class Vector(Statistic):
     @staticmethod
     def estimate(estimation: Estimation) -> None:
         dd, rr = estimation.samples.total(lambda sums: np.array([sums["vector"].dd, sums["vector"].rr]))
-        estimation.groups["vector"] = VectorCorrelation(np.array(estimation.cell), ratio(dd, rr), dd, rr)
+        _, scatter = estimation.samples.with_scatter(lambda s: ratio(s["vector"].dd, s["vector"].rr), covariance=False)
+        estimation.groups["vector"] = VectorCorrelation(np.array(estimation.cell), ratio(dd, rr), dd, rr, **scatter)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pespice.statistics.estimate import Columns, Estimate
+from pespice.statistics.estimate import Columns, Scatter
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class VectorSums:
 
 
 @dataclass(frozen=True, repr=False)
-class VectorCorrelation(Estimate):
+class VectorCorrelation(Scatter):
     """ξ(Δ) as [Δx, Δy(, Δz)]. Zero lag is in the middle, and a step is one cell."""
 
     cell: np.ndarray
@@ -31,4 +31,4 @@ def vector_columns(result: Any) -> Columns | None:
         return None
     steps = np.ix_(*(np.arange(n) - n // 2 for n in held.xi.shape))
     lags = {f"d{axis}": step * side for axis, step, side in zip("xyz", steps, held.cell, strict=False)}
-    return Columns("ξ(Δ)", lags | {"xi": held.xi}, dict.fromkeys(lags, 1))
+    return Columns("ξ(Δ)", lags | {"xi": held.xi, "error": held.error}, dict.fromkeys(lags, 1))

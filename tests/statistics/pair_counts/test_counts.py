@@ -46,7 +46,7 @@ def test_a_mask_of_ones_and_a_line_of_sight_give_the_closed_form_of_the_box():
 
 def test_a_jackknife_sample_of_a_box_is_the_box_less_that_region():
     options = {"box": 24, "grid": 8, "edges": [0.5, 2, 5], "pairs_below": 5, "pi_edges": [0, 2, 5]}
-    result = measure(POINTS, jackknife=2, **options)
+    result = measure(POINTS, jackknife=2, jackknife_weight="delete-one", **options)
     for region, xi, wp in zip(result.settings["regions"], result.xi.pieces, result.wp.pieces, strict=True):
         mask = np.ones((8, 8, 8))
         mask[tuple(slice(*cut) for cut in region)] = 0
