@@ -95,6 +95,12 @@ def measure(
     cross_weight: str | Sequence[str] | ArrayLike | None = None,
     cross_where: str | None = None,
     cross_types: int | Sequence[int] | None = None,
+    shear: str | Sequence[str | int] | None = None,
+    cross_shear: str | Sequence[str | int] | None = None,
+    flip_g1: bool = False,
+    flip_g2: bool = False,
+    cosebis: ArrayLike | None = None,
+    cosebis_modes: int | None = None,
     save_rr: PathLike | None = None,
     rr: PathLike | None = None,
     checkpoint: PathLike | None = None,
@@ -208,6 +214,14 @@ def measure(
         cross_weight: its weights (default: weight); or none
         cross_where: its rows (default: where); or none, for all
         cross_types: its particle types
+
+    Shear:
+        shear: measure ξ± and E and B spectra of these two columns, or of these two maps of the input
+        cross_shear: those of cross (default: shear); none, as with cross_randoms or a scalar map, gives γ_t
+        flip_g1: change the sign of g₁ (default: TreeCorr's signs, with x to the west and y to the north)
+        flip_g2: change the sign of g₂
+        cosebis: also give the COSEBIs of this range of θ
+        cosebis_modes: how many (default: 5)
 
     Run:
         save_rr: save the footprint's RR

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -52,29 +52,48 @@ def assign(
     a slab goes to both sides, and each rank adds to its own planes alone, so no ghost planes are needed.
     With `weights`, each point's weight is multiplied by that of its cell, in the map's `scale`.
     """
-    painter = _Painter(slab, mesh, scale / weights.scale if weights else scale)
-    order = len(painter.axes[0][2])
-    routes = _routes(slab.rank_of_x, order)
-    read = negative = 0.0
+    return assign_each(points, [slab], mesh, comm, scale=scale, weights=weights)[0]
+
+
+def assign_each(
+    points: Iterable[np.ndarray],
+    slabs: Sequence[Slab],
+    mesh: Mesh,
+    comm: Intracomm,
+    *,
+    scale: float = 1.0,
+    weights: HeldMap | None = None,
+) -> list[Assigned]:
+    """Collective. As `assign`, in one pass, for rows that end in one weight for each of `slabs`."""
+    painters = [_Painter(slab, mesh, scale / weights.scale if weights else scale) for slab in slabs]
+    axes = painters[0].axes
+    order = len(axes[0][2])
+    routes = _routes(slabs[0].rank_of_x, order)
+    read, negative = np.zeros((2, len(slabs)))
     routed = np.empty((0, mesh.dim + 1))
     for rows in points:
         if len(routed) < (room := len(rows) * min(order, comm.size)):
             routed = np.empty((room, mesh.dim + 1))
-        counts = np.zeros(comm.size, np.int64)
-        read += rows[:, -1].sum()
-        if rows[:, -1].min(initial=0) < 0:
-            negative -= np.minimum(rows[:, -1], 0).sum()
-        painting.route(np.ascontiguousarray(rows.T), mesh.cell, painter.axes[0], routes, counts, routed)
-        for batch in parallel.exchange(comm, routed[: counts.sum()], counts):
-            if weights:
-                painting.weigh(batch, weights.cells, slab.start, weights.rims, *painter.axes)
-            painter.add(batch)
-    weight, squares, read, negative = parallel.total(comm, [*painter.finish(), read, negative])
-    if weights:
-        weight, squares = weight / weights.scale, squares / weights.scale**2
-    else:
-        check_conserved(read, weight, 1e-8 * (read + 2 * negative))
-    return Assigned(scale * weight, scale**2 * squares, abs(scale) * (abs(weight) + 2 * negative))
+        for n, painter in enumerate(painters):
+            columns = np.ascontiguousarray(rows.T[[*range(mesh.dim), mesh.dim + n]] if n else rows.T[: mesh.dim + 1])
+            counts = np.zeros(comm.size, np.int64)
+            read[n] += columns[-1].sum()
+            if columns[-1].min(initial=0) < 0:
+                negative[n] -= np.minimum(columns[-1], 0).sum()
+            painting.route(columns, mesh.cell, axes[0], routes, counts, routed)
+            for batch in parallel.exchange(comm, routed[: counts.sum()], counts):
+                if weights:
+                    painting.weigh(batch, weights.cells, slabs[n].start, weights.rims, *axes)
+                painter.add(batch)
+    sums = parallel.total(comm, np.column_stack([[painter.finish() for painter in painters], read, negative]))
+    assigned = []
+    for weight, squares, brought, below in sums:
+        if not weights:
+            check_conserved(brought, weight, 1e-8 * (brought + 2 * below))
+        unit = weights.scale if weights else 1.0
+        size = abs(weight / unit) + 2 * below
+        assigned.append(Assigned(scale * weight / unit, scale**2 * squares / unit**2, abs(scale) * size))
+    return assigned
 
 
 def _routes(owners: np.ndarray, order: int) -> np.ndarray:

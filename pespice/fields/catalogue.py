@@ -10,6 +10,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields.columns import Columns, label, require_finite
+from pespice.fields.spin import ShearColumns
 from pespice.fields.summary import CatalogueSummary
 from pespice.fields.tracer import power_of_two
 from pespice.geometry.mesh import Mesh, Region, below
@@ -62,6 +63,10 @@ class Catalogue:
     """The column of a quantity v on the points. A row without a finite v is refused or dropped."""
     value_offset: float | None = None
     """If given, the points come with w (v − this) in place of w. The summary is still that of w."""
+    shear: ShearColumns | None = None
+    """The columns of a shear G on the points, which are checked as `values` is."""
+    angles: tuple[float | None, ...] = (None,)
+    """The points come with a weight for each of these: w Re(G e^(−iα)) for an angle α, and otherwise as above."""
 
     def points(self, comm: Intracomm, summary: CatalogueSummary | None = None) -> Iterator[np.ndarray]:
         """Collective. This rank's points in chunks, each row a position and a weight, in float64.
@@ -71,7 +76,7 @@ class Catalogue:
         summary = summary or CatalogueSummary()
         dim = len(self.project(*np.zeros((len(self.positions), 1)))) if self.project else len(self.positions)
         summary.low, summary.high, summary.wrapped = np.full(dim, np.inf), np.full(dim, -np.inf), np.zeros(dim)
-        yield from parallel.in_step(comm, self._own_points(comm, summary), np.empty((0, dim + 1)))
+        yield from parallel.in_step(comm, self._own_points(comm, summary), np.empty((0, dim + len(self.angles))))
         summary.join(comm)
         if not self.partner:
             self._require_weight(summary)
@@ -106,7 +111,7 @@ class Catalogue:
             )
 
     def _chunks(self, comm: Intracomm) -> Iterator[Columns]:
-        names = [*self.positions, *self.weights, *self._more_columns()]
+        names = [*self.positions, *self.weights, *(self.shear.names if self.shear else ()), *self._more_columns()]
         names += [name for name in (self.shift and self.shift[0], self.density, self.values) if isinstance(name, str)]
         names = list(dict.fromkeys(names))
         part, parts = (0, 1) if self.local else (comm.rank, comm.size)
@@ -120,8 +125,9 @@ class Catalogue:
             if len(chunks[0]):
                 rows = self._rows(chunks[0], summary)
                 if self.partner:
-                    weight = self.partner._weight(chunks[1], self._positions(chunks[0]))
-                    rows[:, -1] *= self.partner._with_values(weight, chunks[1])
+                    positions = self._positions(chunks[0])
+                    weight = self.partner._weight(chunks[1], positions)
+                    rows[:, -1] *= self.partner._with_values(weight, chunks[1], positions)[0]
                 yield self._finished(rows, chunks[0])
 
     def _more_columns(self) -> list[str]:
@@ -134,9 +140,10 @@ class Catalogue:
 
     def _rows(self, columns: Columns, summary: CatalogueSummary) -> np.ndarray:
         positions = self._positions(columns)
-        rows = np.empty((len(columns), len(positions) + 1), order="F")
+        rows = np.empty((len(columns), len(positions) + len(self.angles)), order="F")
         weight = self._weight(columns, positions)
-        rows[:, -1] = self._with_values(weight, columns)
+        for column, values in enumerate(self._with_values(weight, columns, positions), len(positions)):
+            rows[:, column] = values
         for axis, values in enumerate(positions):
             low, high = float(values.min()), float(values.max())
             summary.low[axis], summary.high[axis] = min(summary.low[axis], low), max(summary.high[axis], high)
@@ -174,10 +181,14 @@ class Catalogue:
             weight = weight / (1 + self.power * self.density(np.linalg.norm(np.array(positions, float), axis=0)))
         return weight
 
-    def _with_values(self, weight: np.ndarray, columns: Columns) -> np.ndarray:
+    def _with_values(self, weight: np.ndarray, columns: Columns, positions: list[np.ndarray]) -> list[np.ndarray]:
+        """One array for each of `angles`."""
+        if self.shear and self.angles != (None,):
+            g1, g2 = self.shear.read(columns, positions, self.project)
+            return [weight if a is None else weight * (np.cos(a) * g1 + np.sin(a) * g2) for a in self.angles]
         if self.values is None or self.value_offset is None:
-            return weight
-        return weight * (columns.values[self.values].astype(np.float64) - self.value_offset)
+            return [weight]
+        return [weight * (columns.values[self.values].astype(np.float64) - self.value_offset)]
 
     def _put_in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: Columns) -> int:
         """Make positions along one axis count from the mesh's corner, given their bounds. Returns how many wrap."""
@@ -222,5 +233,6 @@ class Catalogue:
             inside &= (index >= cut.start) & (index < cut.stop)
         rows = rows[inside]
         corner = [cut.start * cell for cut, cell in zip(region, self.mesh.cell, strict=True)]
-        rows[:, :-1] = (rows[:, :-1] - corner).clip(0, [below(side) for side in self.mesh.piece(region).box])
+        places = rows[:, : len(corner)]
+        places[:] = (places - corner).clip(0, [below(side) for side in self.mesh.piece(region).box])
         return rows

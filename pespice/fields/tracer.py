@@ -46,6 +46,13 @@ class Tracer(ABC):
 
     subtracts_footprint: ClassVar[bool] = True
     """Whether a mean times W is taken off F. If not, ξ has no integral constraint."""
+    spin: ClassVar[int] = 0
+    """2 for a shear, whose F is one of its components."""
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether the mesh is a mirror image of the frame that the input's shear is given in."""
+        return False
 
     @property
     def objects(self) -> Catalogue | None:
@@ -112,6 +119,10 @@ class Tracer(ABC):
         divided by `factor` to the power of the dimension.
         """
         raise NotImplementedError("only the points of a periodic box without a mask are folded")
+
+    def turned(self, angle: float) -> Self:
+        """For a shear G, the tracer whose F is the component Re(G e^(−i angle)). A scalar stays as it is."""
+        return self
 
     def shifted(self) -> Self:
         """The same input on the second grid of an interlaced mesh. What has been read of it is not read again."""

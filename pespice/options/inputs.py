@@ -49,7 +49,7 @@ class Survey(Group):
         ("random_columns random_weight random_where random_nz", "randoms"),
         ("random_factor random_seed", "sky_mask"),
         ("sky_mask", "sky angular"),
-        ("sky", "randoms sky_mask values"),
+        ("sky", "randoms sky_mask values shear"),
         ("fkp j3", "randoms sky_mask"),
         ("omega_m cosmology radial", "sky"),
         ("omega_k w0 wa", "omega_m"),

@@ -18,6 +18,7 @@ from pespice.options.geometry import Geometry
 from pespice.options.inputs import Cross, RedshiftSpace, Source, Survey
 from pespice.options.pair_counts import PairCounting
 from pespice.options.resampling import Resampling
+from pespice.options.shear import Lensing
 from pespice.options.spectrum import Spectrum
 from pespice.options.vector import Vector
 
@@ -37,6 +38,7 @@ class Options(
     Anisotropy,
     RedshiftSpace,
     Cross,
+    Lensing,
     Execution,
 ):
     """Every option of a measurement, checked and converted. `--help` lists the groups in this order."""

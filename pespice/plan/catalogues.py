@@ -7,6 +7,7 @@ import numpy as np
 from pespice import read
 from pespice.errors import PespiceError, warn
 from pespice.fields.catalogue import Catalogue
+from pespice.fields.spin import ShearColumns
 from pespice.geometry.sky import SPEED_OF_LIGHT
 from pespice.plan.columns import Choice, Given, Value
 from pespice.plan.units import MPC_OVER_H, RunUnit
@@ -23,7 +24,7 @@ USUAL_SHIFTS = 1e-3, 3e-2
 
 def make_catalogue(choice: Choice, unit: RunUnit, *, drop_nonfinite: bool, local: bool) -> Catalogue:
     """The table is wrapped only if something about it must change."""
-    table, values = choice.table, [*choice.weights, choice.density, choice.values]
+    table, values = choice.table, [*choice.weights, choice.density, choice.values, *choice.shear]
     arrays = {value.name: value.values for value in values if isinstance(value, Given)}
     formulas: dict[str, Formula] = {value.text: value for value in values if isinstance(value, Expression)}
     formulas |= {name: Scaled(name, factor) for name, factor in _factors(choice, unit).items() if factor != 1}
@@ -39,6 +40,7 @@ def make_catalogue(choice: Choice, unit: RunUnit, *, drop_nonfinite: bool, local
         local=local,
         density=None if choice.density is None else column_name(choice.density),
         values=None if choice.values is None else column_name(choice.values),
+        shear=ShearColumns(tuple(map(column_name, choice.shear)), choice.shear_signs) if choice.shear else None,
     )
 
 
@@ -80,6 +82,7 @@ def describe(choice: Choice, catalogue: Catalogue) -> list[str]:
         "read as RA, Dec and": choice.radial in ("cz", "distance") and choice.radial,
         "weight": " × ".join(catalogue.weights),
         "values": catalogue.values,
+        "shear": catalogue.shear and ", ".join(catalogue.shear.names),
         "n(z)": isinstance(catalogue.density, str) and shown(catalogue.density),
         "velocity": catalogue.shift and shown(catalogue.shift[0]),
         "where": choice.where and choice.where.text,

@@ -11,6 +11,7 @@ from pespice.errors import PespiceError, warn
 from pespice.options.fluctuation import Fluctuation
 from pespice.options.geometry import Geometry
 from pespice.options.inputs import Cross, Source, Survey
+from pespice.options.shear import Lensing
 from pespice.read import Table
 from pespice.read.columns import first_rows, named_exactly, unit_of
 from pespice.read.expressions import Expression, factors_of, parse_condition, parse_value
@@ -45,6 +46,8 @@ class Choice:
     where: Expression | None = None
     density: Value | None = None
     values: Value | None = None
+    shear: tuple[Value, ...] = ()
+    shear_signs: tuple[int, int] = (1, 1)
 
     @property
     def lengths(self) -> tuple[str, ...]:
@@ -61,8 +64,15 @@ class Chooser:
     """Resolves the options against the tables."""
 
     def __init__(
-        self, first: Source, survey: Survey, cross: Cross, geometry: Geometry, fluctuation: Fluctuation
+        self,
+        first: Source,
+        survey: Survey,
+        cross: Cross,
+        geometry: Geometry,
+        fluctuation: Fluctuation,
+        lensing: Lensing,
     ) -> None:
+        self._lensing = lensing
         self._values = fluctuation.values, fluctuation.cross_values or fluctuation.values
         self._first, self._survey, self._cross, self._geometry = first, survey, cross, geometry
         self._given: dict[tuple[int, Table], Given] = {}
@@ -85,6 +95,10 @@ class Chooser:
             where=self._where(table, cross.cross_where if second else None, "--cross-where" if second else None),
             density=None if self._survey.nz is None else self._value(table, self._survey.nz, "--nz"),
         )
+
+    def with_shear(self, data: Choice, names: tuple[str, ...], *, second: bool) -> Choice:
+        shear = tuple(self._value(data.table, name, "--cross-shear" if second else "--shear") for name in names)
+        return replace(data, shear=shear, shear_signs=self._lensing.shear_signs)
 
     def randoms(self, table: Table, data: Choice, *, second: bool) -> Choice:
         first, survey, cross = self._first, self._survey, self._cross
@@ -111,6 +125,7 @@ class Chooser:
     def _positions(self, table: Table, requested: tuple[str, ...] | None) -> Choice:
         geometry = self._geometry
         dim = max(len(geometry.box or ()), len(geometry.grid or ()), len(geometry.origin or ()))
+        dim = max(dim, 2) if self._lensing.shear else dim
         positions, on_sky = read.find_positions(
             table, requested=requested, sky=self._survey.sky, angular=geometry.angular, dim=dim if dim > 1 else None
         )

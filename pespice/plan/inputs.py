@@ -68,7 +68,7 @@ class Input:
 def open_inputs(source: Any, options: Options, comm: Intracomm, local: bool = False) -> list[Input]:
     """Collective. One input, or two for a cross-correlation. Only rank 0 warns."""
     with warnings.catch_warnings(action="ignore" if comm.rank else None):
-        opened = open_sources(source, options, options, options, comm, local=local)
+        opened = open_sources(source, options, options, options, options, comm, local=local)
         with parallel.together(comm):
             choices, unit = choose(opened, options)
             inputs = _inputs(opened, choices, unit, options, local)
@@ -89,15 +89,16 @@ def open_inputs(source: Any, options: Options, comm: Intracomm, local: bool = Fa
 def choose(opened: list[Opened], options: Options) -> tuple[list[list[Choice]], RunUnit]:
     """For each tracer, the columns of its data and its randoms, if it has those; and the unit of the run."""
     _check_options_are_used(opened, options)
-    chooser = Chooser(options, options, options, options, options)
+    chooser = Chooser(options, options, options, options, options, options)
     choices: list[list[Choice]] = []
     for second, sources in enumerate(opened):
         choices.append(own := [])
         if isinstance(table := sources.source, Table):
-            own.append(data := chooser.data(table, second=bool(second)))
+            data = chooser.data(table, second=bool(second))
+            own.append(chooser.with_shear(data, sources.shear, second=bool(second)))
             if sources.randoms:
                 own.append(chooser.randoms(sources.randoms, data, second=bool(second)))
-            _check_footprint(own, sources, valued=options.values is not None)
+            _check_footprint(own, sources, valued=options.values is not None or bool(sources.shear))
     cosmology = cosmology_of(options)
     if options.checkpoint and hasattr(options.cosmology, "h"):
         raise PespiceError("a checkpoint cannot recognise a cosmology of your own; give --omega-m and the like instead")
@@ -147,7 +148,7 @@ def _inputs(
                 item,
                 data=data,
                 # Values on points are correlated over the pairs of those points, which are thus their own randoms.
-                randoms=randoms[0] if randoms else None if options.values is None else data,
+                randoms=randoms[0] if randoms else data if options.values is not None or data.shear else None,
                 on_sky=own[0].on_sky,
                 radial=(own[0].radial, own[-1].radial),
                 box=HeaderBox(own[0].table.name, header.box, header.origin) if header.box else None,

@@ -117,7 +117,7 @@ def make_plan(
         raise PespiceError("exclude chooses among whole lags, but --interlace has half lags too; leave one of them out")
 
     inputs = projection.projected(inputs, options, comm)
-    summaries = [[catalogue.summary(comm) for catalogue in item.catalogues] if item.randoms else [] for item in inputs]
+    summaries = [_summaries(item, comm) for item in inputs]
     mesh = _mesh(inputs, summaries, options, sampling, comm)
     rows = tuple(_rows(item, summary, sampling) for item, summary in zip(inputs, summaries, strict=True))
     if options.kmax:
@@ -145,6 +145,14 @@ def make_plan(
             "and MPI sends at most 2; use a coarser --grid or a larger --cell"
         )
     return Plan(options, inputs, summaries, mesh, layout, setup, statistics, exclude)
+
+
+def _summaries(item: Input, comm: Intracomm) -> list[CatalogueSummary]:
+    """Collective. Points that are their own randoms are read once."""
+    if not (item.data and item.randoms):
+        return []
+    data = item.data.summary(comm)
+    return [data, data if item.randoms == item.data else item.randoms.summary(comm)]
 
 
 def _footprint(item: Input) -> str:

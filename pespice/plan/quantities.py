@@ -40,7 +40,7 @@ def without_units(source: Any, given: Mapping[str, Any], comm: Intracomm, local:
         return plain
     options = parse(plain | {name: quantity.value for name, quantity in quantities.items()})
     with warnings.catch_warnings(action="ignore"):  # The run itself says what there is to say of its inputs.
-        opened = open_sources(source, options, options, options, comm, local=local)
+        opened = open_sources(source, options, options, options, options, comm, local=local)
         with parallel.together(comm):
             choices, unit = choose(opened, options)
     first = opened[0].source

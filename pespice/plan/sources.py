@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from pespice import read
 from pespice.errors import PespiceError
 from pespice.options.inputs import Cross, Source, Survey
+from pespice.options.shear import Lensing
+from pespice.plan.shear import shear_sources
 from pespice.read import Grid, Table
 from pespice.read.sources import is_paths, open_files, open_table_file
 from pespice.runtime import parallel
@@ -34,21 +36,23 @@ class Opened:
     weight_map: Grid | None
     randoms: Table | None
     sky_mask: SkyMask | None
+    shear: tuple[str, ...] = ()
+    """The columns of a table that hold a shear."""
 
 
 def open_sources(
-    source: Any, first: Source, survey: Survey, cross: Cross, comm: Intracomm, *, local: bool
+    source: Any, first: Source, survey: Survey, cross: Cross, lensing: Lensing, comm: Intracomm, *, local: bool
 ) -> list[Opened]:
     """Collective. One tracer, or two for a cross-correlation. The second has the first's footprint unless told."""
     opener = Opener(first, local)
 
     def open_files_only() -> dict[Hashable, Any]:
-        opener.tracers(source, survey, cross)
+        opener.tracers(source, survey, cross, lensing)
         return opener.files
 
     opener.files = parallel.on_root(comm, open_files_only)
     with parallel.together(comm):
-        tracers = opener.tracers(source, survey, cross)
+        tracers = opener.tracers(source, survey, cross, lensing)
     return tracers
 
 
@@ -61,18 +65,21 @@ class Opener:
         """What came of each path: what it holds, or the error."""
         self._arrays: dict[Hashable, Any] = {}
 
-    def tracers(self, source: Any, survey: Survey, cross: Cross) -> list[Opened]:
+    def tracers(self, source: Any, survey: Survey, cross: Cross, lensing: Lensing) -> list[Opened]:
         first = self._first
         footprint = first.mask, first.weight_map, survey.randoms, survey.sky_mask
+        own = cross.cross_mask, cross.cross_weight_map, cross.cross_randoms, None
+        footprints = footprint, own if any(part is not None for part in own) else footprint
+        if lensing.shear:
+            found = zip(shear_sources(source, first, cross, lensing, self._grid, self._table), footprints, strict=False)
+            return [replace(self._tracer(one, *parts), shear=names) for (one, names), parts in found]
         if cross.cross is None:
             return [self._tracer(self._grid(source) if first.field else self._table(source, first.types), *footprint)]
-        own = cross.cross_mask, cross.cross_weight_map, cross.cross_randoms, None
         if first.field:
             one, two = self._grid_and_other(source, cross)
         else:
             one, two = self._table(source, first.types), self._table(cross.cross, cross.cross_types)
-        has_own = any(part is not None for part in own)
-        return [self._tracer(one, *footprint), self._tracer(two, *(own if has_own else footprint))]
+        return [self._tracer(one, *footprints[0]), self._tracer(two, *footprints[1])]
 
     def _tracer(self, source: Grid | Table, mask: Any, weight_map: Any, randoms: Any, sky_mask: Any) -> Opened:
         absent = [part is None or (isinstance(part, str) and part == "none") for part in (mask, weight_map)]

@@ -15,6 +15,9 @@ from pespice.fields.coarse import LEAST_FILLING, stray_share
 from pespice.fields.density import radial_density
 from pespice.fields.gridded import GridField
 from pespice.fields.maps import WeightMap
+from pespice.fields.sampled import Sampled
+from pespice.fields.shear import ShearField, ShearPoints
+from pespice.fields.spin import ShearMaps
 from pespice.fields.survey import Survey
 from pespice.fields.tracer import Tracer
 from pespice.fields.valued import ValuedPoints
@@ -34,6 +37,8 @@ def make_tracers(plan: Plan, comm: Intracomm) -> list[Tracer]:
     for item, summaries in zip(plan.inputs, plan.summaries, strict=True):
         if plan.options.values is not None:
             tracers.append(_valued(item.catalogues[0].normalised(summaries[0]), plan, check, comm))
+        elif item.data and item.data.shear:
+            tracers.append(_shapes(item, summaries[0], plan, comm))
         elif item.randoms:
             tracers.append(_survey(item, summaries, plan, comm))
         else:
@@ -45,13 +50,28 @@ def _valued(catalogue: Catalogue, plan: Plan, check: BoxCheck, comm: Intracomm) 
     points = ValuedPoints.of(catalogue, plan.options.mean_density or 0.0, plan.mesh, comm)
     if plan.mesh.periodic:
         check.add_points(points.randoms, points.random_counts.summary, None)
+    _check_filling(points)
+    return points
+
+
+def _shapes(item: Input, summary: CatalogueSummary, plan: Plan, comm: Intracomm) -> ShearPoints:
+    if item.grids:
+        raise PespiceError(
+            f"{item.catalogues[0].table.name} is a catalogue of shears, which is its own footprint; leave out --mask "
+            "and --weight-map, and give those of a second input as --cross-mask and --cross-weight-map"
+        )
+    points = ShearPoints.of(item.catalogues[0].normalised(summary), plan.mesh, comm)
+    _check_filling(points)
+    return points if plan.options.shot_noise is None else points.with_shot_noise(plan.options.shot_noise)
+
+
+def _check_filling(points: Sampled) -> None:
     if points.random_counts.filling < LEAST_FILLING:
         parallel.warn_once(
-            comm,
-            f"{catalogue.table.name} is too sparse for these cells, so few pairs have the shortest lags, which "
+            points.comm,
+            f"{points.data.table.name} is too sparse for these cells, so few pairs have the shortest lags, which "
             "spoils P(k); use larger cells",
         )
-    return points
 
 
 def _survey(item: Input, summaries: list[CatalogueSummary], plan: Plan, comm: Intracomm) -> Survey:
@@ -79,6 +99,8 @@ def _in_box(item: Input, plan: Plan, check: BoxCheck, comm: Intracomm) -> Tracer
         weights = replace(weights, unit=parallel.on_root(comm, lambda: weights.normalised().unit))
     if item.grids:
         check.add_grid(item.grids[0].name, mesh)
+    if isinstance(item.grid, ShearMaps):
+        return ShearField(mesh, comm, weights, item.grid, False, 0.0, options.shot_noise or 0.0)
     if item.grid:
         if options.interlace:
             raise PespiceError(f"{item.grid.name} is a grid, and --interlace needs points on both sides; leave it out")

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from astropy.table import Table
     from matplotlib.figure import Figure
 
-REBIN_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam")
+REBIN_OPTIONS = (*BINS, "k_edges", "taper", "taper_start", "pixel_window", "beam", "cosebis", "cosebis_modes")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,7 +69,7 @@ class Result(Estimates):
         """A result with other bins, bands or taper, from the saved sums and without an FFT.
 
         The options are those of `measure`: rmin, rmax, nbins, spacing, edges, k_edges, taper, taper_start,
-        pixel_window and beam. r_max can only shrink.
+        pixel_window, beam, cosebis and cosebis_modes. r_max can only shrink.
         """
         option_table.check_names(changes, REBIN_OPTIONS)
         changes = {name: value for name, value in changes.items() if value is not None}

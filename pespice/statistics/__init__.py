@@ -13,6 +13,7 @@ from pespice.statistics.direct import Direct, DirectSpectrum, Folding
 from pespice.statistics.first_point import FirstPoint
 from pespice.statistics.monopole import Correlation, Monopole, Spectrum
 from pespice.statistics.pair_counts import ExactCounts
+from pespice.statistics.shear import Shear, ShearEstimate
 from pespice.statistics.vector import Vector, VectorCorrelation
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 STATISTICS: tuple[type[Statistic], ...] = (
     Monopole,
+    Shear,
     AlongAxis,
     FirstPoint,
     Vector,
@@ -43,6 +45,7 @@ class Estimates:
     wp: Projected | None = None
     pk_direct: DirectSpectrum | None = None
     vector: VectorCorrelation | None = None
+    shear: ShearEstimate | None = None
 
 
 def bins_of(options: Options, cell: float, default_rmax: float) -> np.ndarray:

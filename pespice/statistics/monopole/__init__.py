@@ -1,4 +1,4 @@
-"""ξ(r) in bins and the edge-corrected P(k) in bands, from DD and RR in shells. Every run measures these."""
+"""ξ(r) in bins and the edge-corrected P(k) in bands, from DD and RR in shells. Every scalar has these."""
 
 from __future__ import annotations
 
@@ -34,7 +34,9 @@ class Monopole(Statistic):
     """Whether the mean is taken from the data, which brings an integral constraint."""
 
     @classmethod
-    def planned(cls, options: Options, setup: Setup) -> Self:
+    def planned(cls, options: Options, setup: Setup) -> Self | None:
+        if options.shear:
+            return None
         return cls(own_mean=options.mean_density is None and options.values is None)
 
     @staticmethod
