@@ -1,8 +1,9 @@
 """The options of the fluctuation F."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
+from pespice.options import columns as c
 from pespice.options import values as v
 from pespice.options.group import Group, Rules, option
 
@@ -20,10 +21,10 @@ class Fluctuation(Group):
     )
     NEEDS: ClassVar[Rules] = (("cross_values", "cross"), ("cross_values", "values"))
 
-    values: str | None = option(
-        v.text, "COLUMN", "correlate this quantity on the points: the mean of v₁ v₂ over their pairs")
-    cross_values: str | None = option(
-        v.text, "COLUMN", "that of the second catalogue (default: --values); or none, for 1")
+    values: Any = option(
+        c.column, "COLUMN", "correlate this quantity on the points: the mean of v₁ v₂ over their pairs")
+    cross_values: Any = option(
+        c.column, "COLUMN", "that of the second catalogue (default: --values); or none, for 1")
     mean_density: float | None = option(
         v.number(), "N", "known mean weight per volume, or mean of a grid or of --values, to take off")
     shot_noise: float | None = option(

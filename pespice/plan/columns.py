@@ -73,7 +73,7 @@ class Chooser:
         lensing: Lensing,
     ) -> None:
         self._lensing = lensing
-        self._values = fluctuation.values, fluctuation.cross_values or fluctuation.values
+        self._values = fluctuation.values, fluctuation.cross_values
         self._first, self._survey, self._cross, self._geometry = first, survey, cross, geometry
         self._given: dict[tuple[int, Table], Given] = {}
 
@@ -87,10 +87,14 @@ class Chooser:
             weights = self._weights(table, tuple(inherited) or None, "--weight")
         if second and not self._fits(self._survey.nz, table):
             raise PespiceError("--nz is an array, which cannot serve --cross too; give both tables a column of n")
-        values, flag = self._values[second], "--cross-values" if second else "--values"
+        values, flag = self._values[0], "--cross-values" if second else "--values"
+        if second and self._values[1] is not None:
+            values = None if _is_none(self._values[1:]) else self._values[1]
+        elif second and not self._fits(values, table):
+            raise PespiceError("--values is an array, which cannot serve --cross too; give --cross-values")
         return replace(
             choice,
-            values=None if values is None or (second and values == "none") else self._value(table, values, flag),
+            values=None if values is None else self._value(table, values, flag),
             weights=weights,
             where=self._where(table, cross.cross_where if second else None, "--cross-where" if second else None),
             density=None if self._survey.nz is None else self._value(table, self._survey.nz, "--nz"),

@@ -9,6 +9,7 @@ from pespice.options.spelling import python_api
 from pespice.read.curves.sources import read_xi
 from pespice.read.curves.space import Space
 from pespice.results.file import Raw
+from pespice.results.quantities import plain_numbers
 from pespice.results.result import Result, make_result
 
 
@@ -41,10 +42,10 @@ def invert(
     asked = option_table.parse(given)
     found = read_xi(table, columns=asked.columns, asked=Space(asked.length_unit, dim, asked.angular))
     space = found.space
+    scales = plain_numbers({"k_edges": k_edges, "rmax": rmax, "beam": beam}, space)
     options = option_table.parse(
-        given | {"angular": space.angular, "k_edges": k_edges, "rmax": rmax}
-        | {"taper": taper, "taper_start": taper_start, "beam": beam}
-    )  # fmt: skip
+        given | scales | {"angular": space.angular, "taper": taper, "taper_start": taper_start}
+    )
     facts = {
         "dim": space.dim,
         "length_unit": space.unit or option_table.INPUT_UNIT,

@@ -15,6 +15,7 @@ from pespice.power import theory as theories
 from pespice.results import display, formats, prediction
 from pespice.results.estimation import estimate
 from pespice.results.file import Raw, read_result, write_result
+from pespice.results.quantities import plain_numbers
 from pespice.results.tables import as_astropy
 from pespice.runtime.atomic import PathLike
 from pespice.statistics import Estimates, all_panels
@@ -73,6 +74,7 @@ class Result(Estimates):
         """
         option_table.check_names(changes, REBIN_OPTIONS)
         changes = {name: value for name, value in changes.items() if value is not None}
+        changes = plain_numbers(changes, theories.Space.of(self.settings))
         config = dict(self.config)
         source = config.pop("input")
         if self._raw.table and set(changes) & set(BINS) - {"rmax"}:
