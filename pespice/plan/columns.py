@@ -8,6 +8,7 @@ import numpy as np
 
 from pespice import read
 from pespice.errors import PespiceError, warn
+from pespice.options.columns import MOST_NUMBERS
 from pespice.options.fluctuation import Fluctuation
 from pespice.options.geometry import Geometry
 from pespice.options.inputs import Cross, Source, Survey
@@ -75,15 +76,18 @@ class Chooser:
         self._lensing = lensing
         self._values = fluctuation.values, fluctuation.cross_values
         self._first, self._survey, self._cross, self._geometry = first, survey, cross, geometry
+        self._weight = first.weight
         self._given: dict[tuple[int, Table], Given] = {}
 
     def data(self, table: Table, *, second: bool) -> Choice:
         first, cross = self._first, self._cross
+        if not second:
+            self._weight = _as_column_numbers(first.weight, table, "--weight")
         choice = self._positions(table, (cross.cross_columns if second else None) or first.columns)
         if second and cross.cross_weight:
             weights = self._weights(table, cross.cross_weight, "--cross-weight")
         else:
-            inherited = [item for item in first.weight or () if not second or self._fits(item, table)]
+            inherited = [item for item in self._weight or () if not second or self._fits(item, table)]
             weights = self._weights(table, tuple(inherited) or None, "--weight")
         if second and not self._fits(self._survey.nz, table):
             raise PespiceError("--nz is an array, which cannot serve --cross too; give both tables a column of n")
@@ -115,7 +119,7 @@ class Chooser:
             )
         if second and not all(self._fits(item, table) for item in (*(survey.random_weight or ()), survey.random_nz)):
             raise PespiceError("an array for the randoms cannot serve --cross-randoms too; give both tables a column")
-        asked = (cross.cross_weight if second else None) or first.weight
+        asked = (cross.cross_weight if second else None) or self._weight
         if survey.random_weight or asked is None or _is_none(asked):
             weights = self._weights(table, survey.random_weight, "--random-weight")
         else:
@@ -139,7 +143,8 @@ class Chooser:
     def _weights(self, table: Table, asked: tuple[Any, ...] | None, flag: str) -> tuple[Value, ...]:
         if asked is None:
             return (table.metadata.default_weight,) if table.metadata.default_weight else ()
-        return () if _is_none(asked) else tuple(self._value(table, item, flag) for item in asked)
+        items = _as_column_numbers(asked, table, flag) or ()
+        return () if _is_none(items) else tuple(self._value(table, item, flag) for item in items)
 
     def _weights_in_common(self, table: Table, data: Table, asked: list[str]) -> tuple[Value, ...]:
         """Those factors of the data's weight for which the randoms have the columns."""
@@ -211,6 +216,20 @@ class Chooser:
 
 def _is_none(asked: tuple[Any, ...]) -> bool:
     return len(asked) == 1 and isinstance(asked[0], str) and asked[0] == "none"
+
+
+def _as_column_numbers(asked: tuple[Any, ...] | None, table: Table, flag: str) -> tuple[Any, ...] | None:
+    """A few whole numbers in an array that cannot be a weight for each row name columns, as they do in a list."""
+    if not asked or len(asked) > 1 or not isinstance(numbers := asked[0], np.ndarray) or numbers.dtype.kind not in "iu":
+        return asked
+    if numbers.ndim != 1 or not 0 < len(numbers) <= MOST_NUMBERS or len(set(numbers)) < len(numbers):
+        return asked
+    if numbers.min() < 1 or numbers.max() > len(table.columns):
+        return asked
+    if (table.length or len(first_rows(table, table.columns[numbers[0] - 1 :][:1])[0])) <= MOST_NUMBERS:
+        return asked
+    warn(f"{flag} is too short for the rows of {table.name}, so it is taken as column numbers; give those as a list")
+    return tuple(map(str, numbers))
 
 
 def _check_numbers(text: str, data: Table, randoms: Table, flag: str, own: str, *, unlike: bool = False) -> None:

@@ -23,6 +23,8 @@ _USUAL = ("deg", "arcmin", "arcsec", "rad", *(f"{size}pc{h}" for size in ("", "k
 _SUPERSCRIPTS = str.maketrans("⁻¹²³−{}", "-123-()")
 _POWER = r"(?:\^?\(([-+]?\d)\)|\^?([-+]?\d)(?![\d.]))?"
 _TOKEN = re.compile(rf"[\s*.·_]*(?:(/)|(\()|(\)|[^\W\d_]+){_POWER}|(\d+\.?\d*(?:[eE][-+]?\d+)?))")
+_POWER_OF_TEN = re.compile(r"^10(?:\^\(?([-+]?\d\d?)\)?|([-+]\d\d?))")
+"""As FITS and VizieR scale a unit: 10**3 pc, 10-3deg."""
 _PARSEC = re.compile(r"(?:c(?=[kmg]))?(|k|m|g|kilo|mega|giga)(?:pc|parsecs?)(h?)")
 
 
@@ -78,6 +80,7 @@ def parse_unit(text: str) -> Unit | None:
     if angle := _angle(text.replace(" ", "")):
         return angle
     text = re.sub(r"\s*(\*\*|\^)\s*", "^", text)
+    text = _POWER_OF_TEN.sub(lambda match: f"1e{match[1] or match[2]} ", text)
     try:
         unit, rest = _product(text) if len(text) <= 80 else (Unit(), text)
     except (ValueError, ArithmeticError):

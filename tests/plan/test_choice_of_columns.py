@@ -52,7 +52,7 @@ def test_a_pattern_for_the_randoms_that_matches_the_data_is_refused(tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"weight": np.array([1, 2])}, "600 rows, but weight array has 2 values"),
+        ({"weight": np.array([1, 99])}, "600 rows, but weight array has 2 values"),
         ({"weight": np.ones((600, 2))}, "one number for each row"),
         ({"weight": COUNTS, "checkpoint": "folder"}, "save the arrays"),
         ({"randoms": OTHER, "fkp": 1, "nz": COUNTS}, "--random-nz"),

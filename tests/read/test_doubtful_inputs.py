@@ -24,6 +24,20 @@ def test_a_narrow_map_is_crossed_with_a_catalogue(shape, columns):
     np.testing.assert_allclose(crossed.xi.xi, grids.xi.xi, atol=1e-6)
 
 
+def test_a_few_whole_numbers_in_an_array_still_name_columns():
+    rows = np.random.default_rng(0).random((500, 5))
+    options = {"columns": [1, 2, 3], "box": 1, "grid": 16, "periodic": True}
+    with pytest.warns(PespiceWarning, match="taken as column numbers"):
+        named = pespice.measure(rows, weight=np.array([4, 5]), **options)
+    np.testing.assert_allclose(named.xi.xi, pespice.measure(rows, weight=[4, 5], **options).xi.xi)
+
+
+@pytest.mark.parametrize("name", ["DD/RR-1", "DD/DR - 1", "(DD-2DR+RR)/RR"])
+def test_an_estimator_names_xi(name):
+    r = np.arange(1.0, 9)
+    assert read_xi({"r": r, name: 1 / r}, columns=None, asked=Space()).columns == ("r", name)
+
+
 def test_one_rank_warns_of_marked_rows(tmp_path, monkeypatch):
     monkeypatch.setattr("pespice.read.text.table.SAMPLE_BYTES", 100)
     rows = [f"{'#' * (i in (450, 800))}g{i},{i},1.5,2.5\n" for i in range(900)]

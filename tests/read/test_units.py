@@ -21,7 +21,7 @@ from pespice.read.units import parse_unit, usual_name
             u.Mpc / littleh,
             ["Mpc/h", "h^-1 Mpc", "h-1Mpc", "Mpc h**(-1)", "h⁻¹ Mpc", "cMpc/h", r"$h^{-1}\,\mathrm{Mpc}$"],
         ),
-        (u.kpc, ["kpc", "KPC", "0.001 Mpc", "comoving kpc"]),
+        (u.kpc, ["kpc", "KPC", "0.001 Mpc", "comoving kpc", "10**3 pc", "10**(-3) Mpc", "10+3pc", "10^-3 Mpc"]),
         ((u.Mpc / littleh) ** -3, ["h3 Mpc-3", "h^3/Mpc^3", "(Mpc/h)^-3", "(h/Mpc)**3"]),
         (u.km / u.s, ["km/s", "km s-1", "km.s-1", "KM/S"]),
         (u.m / u.s, ["m/s"]),

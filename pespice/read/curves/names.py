@@ -33,6 +33,7 @@ POWER = ("pk", "p", "power", "powerspectrum", "pofk", *ANGULAR_POWER)
 _END = "|".join((*_LOWER_ENDS, *_UPPER_ENDS, "mid", "avg", "mean", "cen", "centre", "center", "bin", ""))
 _SECOND_AXIS = re.compile(rf"(?:mean)?(mu|pi|rpar|kpar|kperp)(?:{_END})")
 _LIKE_XI = re.compile(r"(?:xi|corr|cf|tpcf|2pcf|wtheta|omega)\w*")
+_ESTIMATOR = re.compile(r"dd/[dr]r-1|\(dd-2\*?dr\+rr\)/rr")
 _LIKE_POWER = re.compile(
     r"(?:p|pk|cl|cell)(?:_\w+|k?(?:lin\w*|n(?:on)?l\w*|halofit|[gmhdc]{1,2}|dm|cb|\d\d))|(?:pk|power)\w*|ps"
 )
@@ -90,6 +91,7 @@ class Name:
         text = _LATEX.sub("", text.lower().translate(_PLAIN_LETTERS)).strip()
         found = _ARGUMENTS.search(text)
         stem = re.sub(r"[\s._]+|(?<=[a-z])-(?=[a-z])", "_", _ARGUMENTS.sub("_", _AT_REDSHIFT.sub("", text))).strip("_")
+        stem = "xi" if _ESTIMATOR.fullmatch(re.sub(r"[\s_]", "", text)) else stem
         return cls(stem, found[1] if found else "", unit)
 
     @property
