@@ -11,8 +11,8 @@ from pespice.lags.cost import transform_seconds
 from pespice.lags.layout import Layout, fast_length
 from pespice.options import Options
 from pespice.plan.inputs import Input
+from pespice.power.flat_sky import per_length, user_k
 from pespice.power.smoothing import RELEASED_REACH, supported_reach
-from pespice.statistics.monopole.scales import per_length, user_k
 
 POINT_SECONDS = {"ngp": 6e-8, "cic": 8e-8, "tsc": 1.1e-7, "pcs": 1.8e-7}
 """To read one point and assign it to one grid."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from pespice.errors import warn
 from pespice.geometry.bins import bin_sums, ratio
+from pespice.power import flat_sky
 from pespice.statistics.anisotropy.bins import line_of_sight
 from pespice.statistics.base import Estimation
 from pespice.statistics.direct.estimates import DirectSpectrum
@@ -34,7 +35,7 @@ class Reach:
 def asked_edges(k_edges: tuple[float, ...] | None, angular: bool) -> np.ndarray:
     """--k-edges in the inverse unit of length."""
     edges = np.array(k_edges or (), float)
-    return (edges + 0.5) * scales.DEGREE if angular else edges
+    return (edges + 0.5) * flat_sky.DEGREE if angular else edges
 
 
 def default_edges(reach: Reach, folds: Sequence[int]) -> np.ndarray:
@@ -66,14 +67,14 @@ def direct_spectrum(estimation: Estimation, boxes: Sequence[ModeShells]) -> Dire
             rows.append(bin_sums(box.k, values * (box.modes if name == "k" else 1), edges))
         return np.moveaxis(np.array(rows)[chosen, ..., np.arange(len(chosen))], 0, -1)
 
-    modes, unit = summed("modes", power=False), scales.DEGREE**2 if options.angular else 1.0
+    modes, unit = summed("modes", power=False), flat_sky.DEGREE**2 if options.angular else 1.0
     k = np.where(modes > 0, ratio(summed("k", power=False), modes), (edges[1:] + edges[:-1]) / 2)
     pk, *autos = unit * ratio(summed("power"), modes)
     limit = np.minimum(folds[chosen] * reach.supported, scales.beam_limit(options.beam))
-    shown = np.array(options.k_edges) if options.k_edges else scales.user_k(edges, options.angular)
+    shown = np.array(options.k_edges) if options.k_edges else flat_sky.user_k(edges, options.angular)
     spectrum = DirectSpectrum(
         shown,
-        scales.user_k(k, options.angular),
+        flat_sky.user_k(k, options.angular),
         pk,
         modes.astype(np.int64),
         folds[chosen],

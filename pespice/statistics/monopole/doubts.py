@@ -9,8 +9,8 @@ from pespice.errors import warn
 from pespice.geometry.bins import bin_sums
 from pespice.geometry.sums import Shells
 from pespice.power.bands import Taper
+from pespice.power.flat_sky import DEGREE
 from pespice.statistics.monopole.estimates import Spectrum
-from pespice.statistics.monopole.scales import DEGREE
 
 MOST_EXCESS = 1.1
 """Warn if separations at which the pairs are running out multiply the variance of P(k) by more than this."""

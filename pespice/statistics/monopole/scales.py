@@ -1,17 +1,15 @@
 """The range of k that a measurement supports, its bands, and the step from k and P to ℓ and C_ℓ."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from pespice.errors import PespiceError, warn
 from pespice.geometry.inner_lags import InnerLags
 from pespice.options.binning import default_bands
+from pespice.power.flat_sky import DEGREE, user_k
 from pespice.power.smoothing import RELEASED_REACH, supported_reach
 from pespice.statistics.monopole.estimates import Spectrum
-
-DEGREE = np.pi / 180
 
 DEFAULT_WAVES = 1000
 """Beyond the grid's limit, default bands end at k r_max = this. The work grows as its square."""
@@ -51,16 +49,6 @@ def band_edges(asked: Edges, angular: bool, rmax: float, supported: float, defau
 def within(edges: np.ndarray, low: float, high: float) -> np.ndarray:
     """Per band: whether it lies in a range."""
     return (edges[:-1] >= low * (1 - 1e-9)) & (edges[1:] <= high * (1 + 1e-9))
-
-
-def user_k(k: Any, angular: bool) -> Any:
-    """k as it is, or ℓ from k per degree."""
-    return k / DEGREE - 0.5 if angular else k
-
-
-def per_length(k: Any, angular: bool) -> Any:
-    """The inverse of `user_k`."""
-    return (k + 0.5) * DEGREE if angular else k
 
 
 def beam(k: np.ndarray, fwhm: float | None) -> np.ndarray:

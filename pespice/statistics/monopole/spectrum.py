@@ -9,6 +9,7 @@ from pespice.geometry.inner_lags import InnerLags
 from pespice.geometry.mesh import SCHEMES
 from pespice.geometry.sums import Modes, Sums
 from pespice.options import Options
+from pespice.power import flat_sky
 from pespice.power.bands import Bands, Split, Taper, band_centres, fade, window_columns
 from pespice.power.curve import Curve, Cusp
 from pespice.power.grid import FAR_END, NEAR_END, GridSpectrum
@@ -46,12 +47,12 @@ class Inversion:
             supported, limit = scales.beam_limit(options.beam), "the beam"
         asked = options.k_edges
         if asked and options.fold:  # The higher bands are meant for the folded boxes.
-            asked = tuple(k for k in asked if k <= scales.user_k(supported, options.angular) * (1 + 1e-9))
+            asked = tuple(k for k in asked if k <= flat_sky.user_k(supported, options.angular) * (1 + 1e-9))
             asked = asked if len(asked) > 1 else None
         self._asked = asked
         self._edges = scales.band_edges(asked, options.angular, self.rmax, supported, default, limit)
         self._range = np.pi / self.rmax, supported
-        self.supported_range = [scales.user_k(k, options.angular) for k in self._range]
+        self.supported_range = [flat_sky.user_k(k, options.angular) for k in self._range]
         """The range of k, or of ℓ, in which bands can be trusted."""
         self._kept_noise = estimation.facts.get("poisson_noise", 0.0) - estimation.facts.get("shot_noise", 0.0)
         """The part of the self-pairs that --shot-noise leaves in. Exact counts never hold any."""
@@ -128,7 +129,7 @@ class Inversion:
         reach = scales.grid_reach(inner)
         default = RELEASED_REACH if released else reach
         if self._options.kmax:
-            default = min(reach, scales.per_length(self._options.kmax, self._options.angular) / nyquist)
+            default = min(reach, flat_sky.per_length(self._options.kmax, self._options.angular) / nyquist)
         share = "half" if reach == 0.5 else f"{reach:g} of"
         return reach * nyquist, default * nyquist, f"{share} the grid's Nyquist wavenumber"
 

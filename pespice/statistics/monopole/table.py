@@ -7,6 +7,7 @@ import numpy as np
 from pespice.errors import PespiceError, warn
 from pespice.geometry.bins import ratio
 from pespice.options import Options
+from pespice.power import flat_sky
 from pespice.power.bands import Bands, Taper, band_centres, window_columns
 from pespice.power.curve import Curve
 from pespice.read.curves import XiTable
@@ -46,7 +47,7 @@ def invert_table(table: XiTable, dim: int, options: Options) -> tuple[dict[str, 
     groups = {"xi": _as_correlation(table, dim), "pk": scales.in_user_units(spectrum, options.k_edges, options.angular)}
     return groups, {
         "taper_rmax": rmax,
-        "k_range": [scales.user_k(k, options.angular) for k in (np.pi / rmax, supported)],
+        "k_range": [flat_sky.user_k(k, options.angular) for k in (np.pi / rmax, supported)],
     }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from pespice.errors import PespiceError, warn
 from pespice.geometry.bins import TIE, bin_sums, ratio
 from pespice.geometry.sums import Sums
+from pespice.power import flat_sky
 from pespice.power.bands import band_centres
 from pespice.statistics.base import Estimation
 from pespice.statistics.monopole import scales
@@ -25,7 +26,7 @@ def estimate(estimation: Estimation) -> None:
         raise PespiceError("no lag within r_max holds any pairs; raise --rmax, and check that the footprints meet")
     first = samples.central[0]["shear"]
     spectra, cosebis = estimation.shared(Spectra), estimation.shared(cosebis_of)
-    unit = scales.DEGREE**2 if options.angular else 1.0
+    unit = flat_sky.DEGREE**2 if options.angular else 1.0
 
     def named(shells: ShearShells) -> dict[str, np.ndarray]:
         powers = {name: bands for name, bands in spectra(shells).items() if name != "flipped"}
@@ -62,7 +63,7 @@ def estimate(estimation: Estimation) -> None:
         **arrays,
     )
     estimation.groups |= {"xi": xi, "pk": pk, "shear": shear}
-    supported = [scales.user_k(k, options.angular) for k in spectra.range]
+    supported = [flat_sky.user_k(k, options.angular) for k in spectra.range]
     estimation.settings |= {"taper_rmax": spectra.rmax, "k_range": supported}
     if first.plus is not None and "cross_window_order" not in facts:
         each = [spectra(sums["shear"]) for sums in samples.central]
