@@ -24,6 +24,9 @@ AS_TYPED = (
     "random_where",
     "sky",
     "omega_m",
+    "shear",
+    "angular",
+    "shape_noise",
 )
 
 
@@ -47,6 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sky", action="store_true", help="positions are RA, Dec and redshift; the table is in h/Mpc")
     add("--omega-m", metavar="X", help="Ω_m of the flat cosmology for --sky")
     add("--cell", metavar="L", help="in place of --grid (default: half the objects' spacing)")
+    add = parser.add_argument_group("shear", "maps, or galaxies with --density or --count").add_argument
+    add("--shear", action="store_true", help="write g1, g2 and kappa of a Gaussian convergence with the table's power")
+    add("--angular", action="store_true", help="the table is of ℓ and C_ℓ, and lengths are in degrees")
+    add("--shape-noise", metavar="σ", help="scatter of each component, per galaxy or per cell (default: 0)")
 
 
 def main(given: argparse.Namespace) -> None:

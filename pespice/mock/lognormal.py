@@ -54,6 +54,9 @@ def lognormal_mock(
     sky: bool = False,
     omega_m: float | None = None,
     cell: float | None = None,
+    shear: bool = False,
+    angular: bool = False,
+    shape_noise: float | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
     comm: Intracomm | None = None,
@@ -81,6 +84,10 @@ def lognormal_mock(
         sky: Whether its positions are RA, Dec and redshift. The table is then in h/Mpc.
         omega_m: Ω_m of the flat cosmology for `sky`.
         cell: The side of a cell, in place of `grid`, for a mock with `randoms`.
+        shear: Make a Gaussian convergence κ with this power in 2D, and give g₁, g₂ and κ in place of the density.
+            Galaxies are unclustered, and have those three columns after x and y.
+        angular: With `shear`: the table is of ℓ and C_ℓ, and lengths are in degrees.
+        shape_noise: With `shear`: the scatter of each component, per galaxy or per cell.
         output: An HDF5 file to write, with datasets `x`, `y`[, `z`]; `ra`, `dec`, `z`; or `density`.
         overwrite: Whether `output` may replace a file.
         comm: The ranks that share the work; by default, all.
@@ -93,13 +100,17 @@ def lognormal_mock(
         seed=seed, box=box, grid=grid, cell=cell, density=density, count=count,
         bias=bias, growth_rate=growth_rate, los=los,
         randoms=randoms, random_columns=random_columns, random_weight=random_weight, random_where=random_where,
-        sky=sky, omega_m=omega_m,
+        sky=sky, omega_m=omega_m, shear=shear, angular=angular, shape_noise=shape_noise,
     )  # fmt: skip
     comm = world() if comm is None else comm
     with never_hanging(comm):
-        table = on_root(comm, lambda: PowerTable.read(power))
         if output is not None:
             on_root(comm, lambda: _check_output(output, overwrite, [power, randoms]))
+        if request.shear:
+            from pespice.mock.shear import shear_mock
+
+            return shear_mock(comm, request, power, output, overwrite)
+        table = on_root(comm, lambda: PowerTable.read(power))
         pieces, attributes, columns = (_in_box if randoms is None else _in_footprint)(comm, request, table, output)
         if output is None:
             return assemble(comm, pieces)

@@ -20,12 +20,17 @@ CHECKS = {
     "random_where": values.text,
     "sky": values.flag,
     "omega_m": values.number(0, 1),
+    "shear": values.flag,
+    "angular": values.flag,
+    "shape_noise": values.number(0),
 }
-EXCLUSIVE = (("count", "density"), ("cell", "grid"))
+EXCLUSIVE = (("count", "density"), ("cell", "grid"), ("shear", "randoms"), ("shear", "los"))
 NEEDS = (
     *((name, "randoms") for name in ("random_columns", "random_weight", "random_where", "sky", "cell")),
     ("sky", "omega_m"),
     ("omega_m", "sky"),
+    ("angular", "shear"),
+    ("shape_noise", "shear"),
 )
 
 
@@ -44,6 +49,9 @@ class Request:
     los: str | None
     randoms: tuple
     """The arguments of `Randoms`, or none."""
+    shear: bool
+    angular: bool
+    shape_noise: float | None
 
     @classmethod
     def checked(cls, **given: Any) -> "Request":
@@ -55,6 +63,8 @@ class Request:
         for name, needed in NEEDS:
             if name in used and needed not in used:
                 raise PespiceError(f"{flag_of(name)} needs {flag_of(needed)}; add it, or leave both out")
+        if "shear" in used and (given["bias"] not in (None, 1) or given["growth_rate"]):
+            raise PespiceError("a mock with --shear has no --bias or --growth-rate; leave them out")
         if "randoms" in used and not used & {"count", "density"}:
             raise PespiceError("a mock with --randoms is a catalogue; give its --count or its --density")
         if "randoms" not in used and not used >= {"box", "grid"}:

@@ -25,7 +25,14 @@ def _lsstypes(
     write(result, settings, statistic, path, overwrite)
 
 
-FORMATS = {"text": _text, "lsstypes": _lsstypes}
+def _sacc(result: Estimates, settings: dict[str, Any], statistic: str | None, path: PathLike, overwrite: bool) -> None:
+    from pespice.results.sacc import write
+
+    write(result, settings, statistic, path, overwrite)
+
+
+SUFFIXES = {"text": ".txt", "lsstypes": ".lsstypes.h5", "sacc": ".sacc.fits"}
+FORMATS = {"text": _text, "lsstypes": _lsstypes, "sacc": _sacc}
 """Each writes one statistic, and has its own default for that. It imports its code only when called."""
 
 

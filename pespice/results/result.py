@@ -62,7 +62,10 @@ class Result(Estimates):
     def export(
         self, path: PathLike, statistic: str | None = None, *, format: str = "text", overwrite: bool = False
     ) -> None:
-        """Write one statistic as a text table (by default xi), or with format="lsstypes" as a likelihood (pk_ell)."""
+        """Write one statistic as a text table (by default xi), or with format="lsstypes" as a likelihood (pk_ell).
+
+        format="sacc" writes all of an angular result.
+        """
         formats.export(self, self.settings, statistic, format, path, overwrite)
 
     @python_api
