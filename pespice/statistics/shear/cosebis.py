@@ -59,8 +59,15 @@ class Cosebis:
         self._rings = np.linspace(0, rmax, 1 + math.ceil(rmax / cell / RING_CELLS))
         inside = self._rings[(self._rings > low) & (self._rings < high)]
         self.theta, steps = (values.ravel() for values in gauss(np.union1d(inside, np.geomspace(low, high, 65)), 4))
+        self._low, self._steps = low, steps
         self.plus, self.minus = (values * self.theta * steps / 2 for values in filters(low, high, modes, self.theta))
         """[n, θ]: the weights of ξ₊ and ξ₋."""
+
+    def in_annuli(self, edges: np.ndarray) -> list[np.ndarray]:
+        """The weights of ξ₊ and of ξ₋ as [n, annulus], for annuli between `edges`."""
+        ends = np.r_[self._low, self._low + np.cumsum(self._steps)]
+        totals = (np.pad(weights.cumsum(axis=1), ((0, 0), (1, 0))) for weights in (self.plus, self.minus))
+        return [np.diff([np.interp(edges, ends, row) for row in total]) for total in totals]
 
     def __call__(self, shells: ShearShells) -> np.ndarray:
         """[E or B, n], in the square of the unit of θ."""

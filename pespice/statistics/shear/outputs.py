@@ -78,14 +78,13 @@ def cosebis_of(estimation: Estimation) -> Cosebis | None:
     shells = estimation.samples.central[0]["shear"]
     if shells.plus is None:
         raise PespiceError("--cosebis needs two shears, and --cross is none; leave one of them out")
-    rmax = estimation.facts["measured_edges"][-1]
-    check_range(options.cosebis, min(rmax, shells.r[shells.rr > 0].max() + cell))
+    check_range(options.cosebis, estimation.shared(Spectra).rmax)
     if options.cosebis[0] < SMOOTHED_CELLS * cell * (1 - TIE):
         warn(
             f"--cosebis starts within {SMOOTHED_CELLS} cells of zero, where the grid smooths ξ± and mixes E into B; "
             f"start at {SMOOTHED_CELLS * cell:.3g} or beyond, or use smaller cells"
         )
-    return Cosebis(options.cosebis, options.cosebis_modes or DEFAULT_MODES, cell, rmax)
+    return Cosebis(options.cosebis, options.cosebis_modes or DEFAULT_MODES, cell, estimation.facts["measured_edges"][-1])
 
 
 def _in_bins(shells: ShearShells, edges: np.ndarray) -> dict[str, np.ndarray]:

@@ -37,6 +37,11 @@ class Rings:
         """[output, ring] such that ∫ kernel(θ) ξ(θ) d²θ is `weights @ ξ`. Two points stand for a ring's lags."""
         return self.area * (kernel(self.r - self._spread) + kernel(self.r + self._spread)) / 2
 
+    def shares_below(self, edges: np.ndarray) -> np.ndarray:
+        """[edge, ring]: about what share of a ring's lags is shorter than each edge."""
+        width = np.maximum(np.sqrt(12) * self._spread, 1e-7 * self.r[-1])
+        return np.clip((edges[:, None] - self.r - 1e-7 * self.r[-1]) / width + 0.5, 0, 1)
+
     def correlations(self, shells: ShearShells) -> np.ndarray:
         """[sum, ring]: the shells' `products` over RR. A ring without pairs is interpolated."""
         rr, *products = bin_sums(shells.r, np.array([shells.rr, *shells.products]), self._edges)

@@ -32,22 +32,23 @@ class Spectra:
         self.edges = scales.band_edges(options.k_edges, options.angular, self.rmax, highest, highest, limit)
         self.smoothing = lambda k: assignment.mean(k) * scales.beam(k, options.beam)
         """The factor by which the measured power is too low."""
-        self._rings = Rings(cell, self.rmax)
-        self._of_ratio = self._of_plus = np.empty((0, len(self._rings.r)))
+        self.rings = Rings(cell, self.rmax)
+        self.of_ratio = self.of_plus = np.empty((0, len(self.rings.r)))
+        """[band, ring]: the weights of ξ₋ or γ_t, and those of ξ₊."""
         if self.edges.size:
             taper = Taper(options.taper, options.taper_start, self.rmax)
             self._filters = BandFilters(self.edges, taper, 2 if shells.plus is None else 4, self.smoothing)
-            self._of_ratio = self._rings.weights(self._filters.of_ratio())
+            self.of_ratio = self.rings.weights(self._filters.of_ratio())
             if shells.plus is not None:
-                self._of_plus = self._rings.weights(self._filters.of_plus())
+                self.of_plus = self.rings.weights(self._filters.of_plus())
 
     def __call__(self, shells: ShearShells) -> dict[str, np.ndarray]:
         """The bands by name, and as "flipped" what E − B, or the scalar with E, would be with the other sign of g₂."""
-        correlations = self._rings.correlations(shells)
-        real, imaginary, flipped = correlations[:3] @ self._of_ratio.T
+        correlations = self.rings.correlations(shells)
+        real, imaginary, flipped = correlations[:3] @ self.of_ratio.T
         if shells.plus is None:
             return {"cl_ge": real, "cl_gb": imaginary, "flipped": flipped}
-        both = self._of_plus @ correlations[3]
+        both = self.of_plus @ correlations[3]
         return {"cl_ee": (both + real) / 2, "cl_bb": (both - real) / 2, "cl_eb": imaginary / 2, "flipped": flipped}
 
     def empty_spectrum(self) -> Spectrum:
