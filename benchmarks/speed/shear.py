@@ -2,7 +2,7 @@
 
 Both are whole processes that read one FITS file. Accuracy is the distance from a run of pespice on far finer cells, in
 units of the shape noise. TreeCorr is run at several values of bin_slop and angle_slop, from fast to exact, until it is
-as accurate as pespice.
+as accurate as pespice. Positions are flat, so that both tend to the same pairs.
 """
 
 import argparse
@@ -12,15 +12,14 @@ from pathlib import Path
 import harness
 import numpy as np
 
-SIDE, CENTRE, NOISE = 10.0, (30.0, -30.0), 0.26
+SIDE, NOISE = 10.0, 0.26
 EDGES = np.geomspace(2, 200, 21)
 """In arcminutes."""
-SLOPS = (1.0, 0.5, 0.25, 0.12, 0.06)
+SLOPS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12)
 
 
 def catalogue(count: int) -> Path:
-    """A mock that is laid on the sky, with g₁ and g₂ about each galaxy's own west and north. It is made once."""
-    from astropy.coordinates import SkyCoord
+    """A mock with x and y in degrees. It is made once."""
     from astropy.table import Table
 
     import pespice
@@ -31,16 +30,7 @@ def catalogue(count: int) -> Path:
         power = ell, 1e-8 * (1 + (ell / 100) ** 2) ** -0.6
         options = {"box": SIDE, "grid": 2048, "count": count, "shape_noise": NOISE, "seed": 1}
         x, y, g1, g2, _ = pespice.lognormal_mock(power, shear=True, angular=True, **options).T
-        centre, offset = SkyCoord(*CENTRE, unit="deg"), (x + 1j * y) - SIDE / 2 * (1 + 1j)
-        heading = np.angle(offset) - np.pi / 2
-        places = centre.directional_offset_by(heading, np.radians(abs(offset)))
-        shear = (g1 + 1j * g2) * np.exp(2j * (places.position_angle(centre).rad - heading))
-        columns = {
-            "ra": places.ra.deg,
-            "dec": places.dec.deg,
-            "g1": np.float32(shear.real),
-            "g2": np.float32(shear.imag),
-        }
+        columns = {"x": x, "y": y, "g1": np.float32(g1), "g2": np.float32(g2)}
         Table(columns).write(path.with_suffix(".partial"), format="fits", overwrite=True)
         path.with_suffix(".partial").rename(path)
     return path
@@ -52,9 +42,9 @@ def of_treecorr(path: str, slop: str, output: str) -> None:
     from astropy.io import fits
 
     table = fits.getdata(path)
-    points = treecorr.Catalog(**{name: table[name] for name in table.names}, ra_units="deg", dec_units="deg")
+    points = treecorr.Catalog(**{name: table[name] for name in table.names}, x_units="deg", y_units="deg")
     bins = {"min_sep": EDGES[0], "max_sep": EDGES[-1], "nbins": len(EDGES) - 1, "sep_units": "arcmin"}
-    pairs = treecorr.GGCorrelation(**bins, bin_slop=float(slop), angle_slop=min(0.1, float(slop) / 4))
+    pairs = treecorr.GGCorrelation(**bins, bin_slop=float(slop), angle_slop=float(slop) / 10)
     pairs.process(points, num_threads=2)
     np.save(output, [pairs.xip, pairs.xim, np.sqrt(pairs.varxip)])
 
