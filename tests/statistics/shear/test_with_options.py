@@ -1,0 +1,49 @@
+"""--shear beside the options that every statistic has."""
+
+import h5py
+import numpy as np
+import pytest
+import shear_cases as cases
+
+from pespice.cli import main
+
+
+@pytest.fixture
+def catalogue(tmp_path):
+    with h5py.File(tmp_path / "shapes.h5", "w") as file:
+        file.update(cases.galaxies(3)[0])
+    return tmp_path / "shapes.h5", {"shear": "e1,e2", "weight": "w", "grid": cases.SHAPE}
+
+
+def test_a_checkpoint_a_saved_rr_and_threads_change_nothing(catalogue, tmp_path):
+    path, options = catalogue
+    plain = cases.measure(path, jackknife=2, **options).shear
+    kept = {"checkpoint": tmp_path / "stages"}
+    for more in (kept, kept, {"save_rr": tmp_path / "rr.h5"}, {"rr": tmp_path / "rr.h5"}, {"threads": 2}):
+        shear = cases.measure(path, jackknife=2, **options, **more).shear
+        np.testing.assert_allclose([shear.xi_minus, shear.xi_minus_error], [plain.xi_minus, plain.xi_minus_error], 1e-9)
+        assert shear.shape_noise == pytest.approx(plain.shape_noise)
+
+
+def test_expressions_and_dropped_rows():
+    table, (z, w, g) = cases.galaxies(3)
+    table["e2"][0] = np.nan
+    options = {"weight": "w", "grid": cases.SHAPE, "assignment": "ngp", "drop_nonfinite": True}
+    sample = z[1:], w[1:], (2 * g.real - 1j * g.imag)[1:]
+    cases.agrees(cases.measure(table, shear="2 * e1, -e2", **options), cases.brute(sample, sample))
+
+
+def test_sub_volumes_are_measured_each_alone():
+    g = np.random.default_rng(1).normal(size=(2, 12, 12))
+    options = {"shear": (0, 1), "box": 12, "edges": [1, 2, 4]}
+    pieces = [cases.measure(g[:, i : i + 6, j : j + 6], **options | {"box": 6}) for i in (0, 6) for j in (0, 6)]
+    minus = [piece.shear.xi_minus for piece in pieces]
+    shear = cases.measure(g, subvolumes=2, **options).shear
+    np.testing.assert_allclose(
+        [shear.xi_minus, shear.xi_minus_error], [np.mean(minus, 0), np.std(minus, 0, ddof=1) / 2]
+    )
+
+
+def test_a_run_is_planned(catalogue, capsys):
+    main(["plan", str(catalogue[0]), "--shear", "e1,e2", "--cell", "0.3"])
+    assert "shear maps" in capsys.readouterr().out
