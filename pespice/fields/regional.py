@@ -120,7 +120,7 @@ class RegionalCatalogue(Catalogue):
         else:
             factors = np.array(self.factors) ** (2 if self.partner else 1)
             for rows, numbers in self._numbered(comm, summary):
-                rows[:, -1] *= factors[numbers]
+                rows[:, -len(self.angles) :] *= factors[numbers, None]
                 yield self._of_piece(rows[factors[numbers] != 0])
 
     def labelled(self, comm: Intracomm, summary: CatalogueSummary | None = None) -> Iterator[np.ndarray]:
@@ -129,12 +129,12 @@ class RegionalCatalogue(Catalogue):
 
     def _numbered(self, comm: Intracomm, summary: CatalogueSummary | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         assert self.mesh is not None
-        width = self.mesh.dim + 1
+        width = self.mesh.dim + len(self.angles)
         for rows in self.labelled(comm, summary):
             if self.regions.column:
                 yield rows[:, :width], np.searchsorted(self.regions.labels, rows[:, -1])
             else:
-                yield rows, self.regions.of_cells(rows[:, :-1] / self.mesh.cell)
+                yield rows, self.regions.of_cells(rows[:, : self.mesh.dim] / self.mesh.cell)
 
     def _held_chunks(self, parts: tuple[np.ndarray, ...]) -> Iterator[np.ndarray]:
         """Small regions are joined, since each chunk costs the ranks a meeting."""

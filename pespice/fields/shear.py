@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.fields import regional
 from pespice.fields.assign import Assigned, assign_each
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
@@ -70,6 +71,10 @@ class ShearPoints(Sampled):
         return self.data.project is not None
 
     @property
+    def relative(self) -> bool:
+        return False
+
+    @property
     def alpha(self) -> float:
         return 1.0
 
@@ -94,12 +99,12 @@ class ShearPoints(Sampled):
         """Collective. The same, with the self-pairs scaled so that they take a white `power` off E and off B."""
         return replace(self, noise_share=power and power / (self.shape_noise or 1.0))
 
-    def without(self, region: Region) -> Self:
-        randoms = replace(self.randoms, hole=region)
+    def without(self, part: regional.Part, keep: float) -> Self:
+        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
         counts = CoarseCounts.of(randoms, self.comm)
         if not counts.weight > 0:
             raise PespiceError(f"all the weight of {randoms.table.name} lies in one jackknife region; use more regions")
-        return replace(self, data=replace(self.data, hole=region), randoms=randoms, random_counts=counts, _kept=[])
+        return replace(self, data=data, randoms=randoms, random_counts=counts, _kept=[])
 
     def facts(self) -> dict[str, float]:
         counts, noise = self.random_counts, self.shape_noise

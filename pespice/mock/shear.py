@@ -10,6 +10,7 @@ import scipy.fft
 
 from pespice.errors import PespiceError
 from pespice.power import theory as theories
+from pespice.power.flat_sky import DEGREE, user_k
 from pespice.runtime.limits import require_memory
 from pespice.runtime.parallel import on_root
 from pespice.version import __version__
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from pespice.mock.request import Request
     from pespice.runtime.atomic import PathLike
 
-DEGREE = np.pi / 180
 NAMES = ("x", "y", "g1", "g2", "kappa")
 _MODES, _GALAXIES, _NOISE = range(3)
 
@@ -54,7 +54,7 @@ def _maps(recipe: Recipe, power: Power, angular: bool) -> np.ndarray:
     """[g₁ g₂ κ, x, y]. For galaxies, which take the value of their cell, the cell's window is divided out."""
     kx, ky = np.ix_(*(2 * np.pi * np.fft.fftfreq(n, side) for n, side in zip(recipe.grid, recipe.cell, strict=True)))
     k, needed = np.hypot(kx, ky).clip(recipe.k_range[0]), np.array([recipe.k_range[0], np.pi / recipe.cell.min()])
-    asked, needed = (k / DEGREE - 0.5, needed / DEGREE - 0.5) if angular else (k, needed)
+    asked, needed = user_k(k, angular), user_k(needed, angular)
     theory = theories.resolve(power, theories.Space("deg" if angular else None, 2, angular))
     spectrum = theories.evaluate(theory, asked.ravel(), (needed[0], needed[1])).reshape(k.shape)
     if spectrum.min() < -1e-3 * spectrum.max():

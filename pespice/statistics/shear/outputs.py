@@ -84,7 +84,9 @@ def cosebis_of(estimation: Estimation) -> Cosebis | None:
             f"--cosebis starts within {SMOOTHED_CELLS} cells of zero, where the grid smooths ξ± and mixes E into B; "
             f"start at {SMOOTHED_CELLS * cell:.3g} or beyond, or use smaller cells"
         )
-    return Cosebis(options.cosebis, options.cosebis_modes or DEFAULT_MODES, cell, estimation.facts["measured_edges"][-1])
+    return Cosebis(
+        options.cosebis, options.cosebis_modes or DEFAULT_MODES, cell, estimation.facts["measured_edges"][-1]
+    )
 
 
 def _in_bins(shells: ShearShells, edges: np.ndarray) -> dict[str, np.ndarray]:

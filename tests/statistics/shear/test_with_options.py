@@ -47,3 +47,16 @@ def test_sub_volumes_are_measured_each_alone():
 def test_a_run_is_planned(catalogue, capsys):
     main(["plan", str(catalogue[0]), "--shear", "e1,e2", "--cell", "0.3"])
     assert "shear maps" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("weight", "keep"), [("delete-one", 0.0), ("quarter", 0.25)])
+def test_each_jackknife_sample_is_the_reweighted_catalogue(weight, keep):
+    table, (z, w, g) = cases.galaxies(3)
+    options = {"shear": "e1,e2", "weight": "w", "grid": cases.SHAPE, "assignment": "ngp"}
+    result = cases.measure(table, jackknife=3, jackknife_weight=weight, **options)
+    cells, samples = np.array([z.real, z.imag]).T / cases.CELL, []
+    for low, high in np.transpose(result.settings["regions"], (0, 2, 1)):
+        factor = np.where(((cells > low) & (cells < high)).all(axis=1), keep, 1)
+        samples.append(cases.brute(*[(z, factor * w, factor * g)] * 2)["xi_minus"])
+    lost = 1 - keep**2
+    np.testing.assert_allclose(result.shear.xi_minus_error, np.std(samples, 0) * (3 - lost) / lost / np.sqrt(2))
