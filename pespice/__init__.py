@@ -14,6 +14,7 @@ from pespice.version import __version__
 if TYPE_CHECKING:
     from pespice.mock import lognormal_mock
     from pespice.power.hankel import hankel_transform, pk_to_xi, xi_to_pk
+    from pespice.results.combine import combine
     from pespice.results.figures import plot_results
     from pespice.results.inversion import invert
     from pespice.results.result import Result, load
@@ -23,6 +24,7 @@ __all__ = [
     "PespiceWarning",
     "Result",
     "__version__",
+    "combine",
     "hankel_transform",
     "invert",
     "load",
@@ -35,6 +37,7 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("Result", "load"), "results.result"),
+    "combine": "results.combine",
     "invert": "results.inversion",
     **dict.fromkeys(("hankel_transform", "pk_to_xi", "xi_to_pk"), "power.hankel"),
     "lognormal_mock": "mock",

@@ -1,78 +1,46 @@
-"""Compare the errors that one measurement gives with the scatter over many mocks.
+"""Compare the errors of each weighting of the jackknife with the scatter over many mocks.
 
     python benchmarks/validation/jackknife_errors.py
 
-Each mock is an octant of a lognormal box, so that it feels modes longer than itself. Every measurement takes its
-mean density from its own data.
+The mocks are those of error_mocks.py. All of them give the scatter, and some get a jackknife.
 """
 
 import argparse
-from collections.abc import Iterator
-from itertools import islice, product
+import warnings
+from functools import partial
 from pathlib import Path
 
+import error_mocks
 import numpy as np
-import virgo
 from figure_files import OUT, kept, write
 from matplotlib.figure import Figure
 
 import pespice
 from pespice.plot import style
-from pespice.plot.units import Units
-from pespice.statistics.monopole.panels import PK, XI
 
-SIDE, GRID, DENSITY = 600.0, 48, 3e-4
-SCALES: dict = {"edges": [20, 30, 45, 65, 90, 120, 150], "k_edges": [0.04, 0.06, 0.08, 0.10, 0.125]}
-REGIONS = 27
-CASES = {
-    "masked": f"masked box, jackknife of {REGIONS}",
-    "survey": f"survey with randoms, jackknife of {REGIONS}",
-    "subvolumes": "plain box, 8 sub-volumes",
-}
+REGIONS = {"box": 27, "masked": 27, "survey": 27, "map": 16}
+WEIGHTS = ("quarter", "match", "delete-one")
+STRIDE = 9
+"""Eight mocks in a row are cut from one field, so this takes each from another field and another corner."""
 
 
-def mocks() -> Iterator[np.ndarray]:
-    linear = virgo.spectra()["linear"]
-    for seed in range(2**31):
-        points = pespice.lognormal_mock(linear, box=2 * SIDE, grid=128, seed=seed, density=DENSITY)
-        octant = points // SIDE
-        for corner in product((0, 1), repeat=3):
-            yield points[np.all(octant == corner, axis=1)] % SIDE
+def jackknives(name: str, weight: str, count: int) -> dict[str, np.ndarray]:
+    """The errors of `count` mocks as [mock, value], and the middles of the bins and bands."""
+    results = []
+    for index in range(count):
+        source, options = error_mocks.mock(name, STRIDE * index)
+        options |= {"multipoles": None, "jackknife": REGIONS[name], "jackknife_weight": weight}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the errors stand")
+            results.append(pespice.measure(source, **options))
+    errors = {group: np.array([getattr(result, group).error for result in results]) for group in ("xi", "pk")}
+    return errors | {"r": results[0].xi.r, "k": results[0].pk.k}
 
 
-def holed_mask() -> np.ndarray:
-    rng = np.random.default_rng(0)
-    x, y = np.ogrid[:GRID, :GRID]
-    seen = np.all(
-        [np.hypot(x - a, y - b) > radius for a, b, radius in rng.uniform((0, 0, 1), (GRID, GRID, 4), (45, 3))], 0
-    )
-    return np.repeat(seen[:, :, None], GRID, axis=2)
-
-
-def surveyed(points: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """What an observer at the origin sees: an octant of sky, with a density that falls to a third."""
-    depth = np.linalg.norm(points, axis=1) / SIDE
-    return points[(depth > 0.15) & (depth < 1) & (rng.random(len(points)) < np.exp(-1.1 * depth**2))]
-
-
-def measure_mocks(count: int, with_errors: int) -> dict[str, np.ndarray]:
-    """Per case, ξ and P side by side: the values of all mocks, and the errors of as many as have them."""
-    rng, mask = np.random.default_rng(1), holed_mask()
-    randoms = surveyed(rng.uniform(0, SIDE, (int(10 * DENSITY * SIDE**3), 3)), rng)
-    rows: dict[str, list[np.ndarray]] = {f"{case}{suffix}": [] for case in CASES for suffix in ("", "_error")}
-    for index, points in enumerate(islice(mocks(), count)):
-        jackknife = REGIONS if index % (count // with_errors) == 0 else None
-        whole = {"box": SIDE, "grid": GRID, "jackknife": jackknife, **SCALES}
-        results = {
-            "masked": pespice.measure(points, mask=mask, **whole),
-            "survey": pespice.measure(surveyed(points, rng), randoms=randoms, **whole),
-            "subvolumes": pespice.measure(points, box=SIDE, grid=GRID // 2, subvolumes=2, **SCALES),
-        }
-        for case, result in results.items():
-            rows[case].append(np.r_[result.xi.xi, result.pk.pk])
-            if result.xi.error is not None:
-                rows[f"{case}_error"].append(np.r_[result.xi.error, result.pk.error])
-    return {name: np.array(values) for name, values in rows.items()} | {"r": result.xi.r, "k": result.pk.k}
+def half_side(name: str) -> float:
+    """Of a cube, or a square, with a region's share of the box."""
+    side, dim = (error_mocks.PIXELS, 2) if name == "map" else (error_mocks.SIDE, 3)
+    return side / REGIONS[name] ** (1 / dim) / 2
 
 
 def ratios(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,47 +50,53 @@ def ratios(values: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarr
         return np.sqrt(np.mean(errors**2, axis=0) / values.var(axis=0, ddof=1))
 
     rng = np.random.default_rng(0)
-    resampled = [ratio(rng.choice(values, len(values)), rng.choice(errors, len(errors))) for _ in range(500)]
+    resampled = [ratio(rng.choice(values, len(values)), rng.choice(errors, len(errors))) for _ in range(200)]
     return ratio(values, errors), np.std(resampled, axis=0)
 
 
-def draw(data: dict[str, np.ndarray]) -> Figure:
-    figure = Figure(figsize=(9.2, 3.5), layout="constrained")
-    bins = len(data["r"])
-    parts = (("xi", data["r"], slice(bins)), ("pk", data["k"], slice(bins, None)))
-    for axes, (panel, x, part) in zip(figure.subplots(1, 2, sharey=True), parts, strict=True):
-        for index, (case, label) in enumerate(CASES.items()):
-            ratio, error = ratios(data[case], data[f"{case}_error"])
-            axes.errorbar(
-                x + (index - 1) * np.ptp(x) / 70, ratio[part], error[part], fmt="os^"[index] + "-", label=label,
-                color=style.colour(index), markersize=4, linewidth=0.8,
-            )  # fmt: skip
-        x_label, name = {"xi": XI, "pk": PK}[panel].labels(Units("Mpc/h", 3))
-        axes.axhline(1, color="black", linewidth=0.8)
-        axes.set(xlabel=x_label, title=name.split(" ")[0])
-        style.dress(axes)
-    figure.axes[0].set_ylabel(f"rms error / scatter of {len(data['masked'])} mocks")
+def draw(scatter: dict[str, dict], errors: dict[tuple[str, str], dict]) -> Figure:
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    for column, name in zip(figure.subplots(2, len(REGIONS), sharey=True).T, REGIONS, strict=True):
+        unit = "pixel" if name == "map" else "Mpc/$h$"
+        labels = f"$r$ [{unit}]", f"$k$ [1 / {unit}]" if name == "map" else "$k$ [$h$/Mpc]"
+        for axes, group, scale, label in zip(column, ("xi", "pk"), "rk", labels, strict=True):
+            axes.axhspan(0.85, 1.15, color="0.92")
+            axes.axhline(1, color="black", linewidth=0.8)
+            for index, weight in enumerate(WEIGHTS):
+                x = errors[name, weight][scale]
+                axes.errorbar(
+                    x + (index - 1) * np.ptp(x) / 70, *ratios(scatter[name][group], errors[name, weight][group]),
+                    fmt="os^"[index] + "-", label=weight, color=style.colour(index), markersize=4, linewidth=0.8,
+                )  # fmt: skip
+            axes.set_xlabel(label)
+            style.dress(axes)
+        column[0].axvline(half_side(name), color="0.4", linestyle=":")
+        column[0].set_title(f"{error_mocks.SETS[name].title}, {REGIONS[name]} regions", fontsize=10)
+    for axes, name in zip(figure.axes[:: len(REGIONS)], (r"$\xi$", "$P$"), strict=True):
+        axes.set_ylabel(f"error of {name} / scatter")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--mocks", type=int, default=240, help="how many give the scatter (default: %(default)s)")
-    parser.add_argument("--jackknives", type=int, default=16, help="how many also get one (default: %(default)s)")
-    parser.add_argument("--again", action="store_true", help="measure again, even if results were kept")
+    parser.add_argument("--mocks", type=int, default=1000, help="how many give the scatter (default: %(default)s)")
+    parser.add_argument("--jackknives", type=int, default=24, help="how many get each weighting (default: %(default)s)")
+    parser.add_argument("--again", action="store_true", help="make the jackknives again, even if they were kept")
     parser.add_argument("-o", "--output", type=Path, default=OUT, help="the figure's folder (default: benchmarks/out)")
     given = parser.parse_args()
-    if not 2 <= given.jackknives <= given.mocks:
-        parser.error("--jackknives is from 2 to --mocks")
-    path = OUT / f"errors-{given.mocks}-{given.jackknives}.npz"
-    data = kept(path, lambda: measure_mocks(given.mocks, given.jackknives), given.again)
-    columns = [ratios(data[case], data[f"{case}_error"]) for case in CASES]
-    scales = [f"ξ, r = {r:.0f}" for r in data["r"]] + [f"P, k = {k:.2f}" for k in data["k"]]
-    print("| |", " | ".join(CASES.values()), "|\n|---|---|---|---|")
-    for row, scale in enumerate(scales):
-        print(f"| {scale} |", " | ".join(f"{ratio[row]:.2f} ± {error[row]:.2f}" for ratio, error in columns), "|")
-    write(draw(data), given.output, "errors")
+    scatter, errors = {name: error_mocks.measured(name, given.mocks) for name in REGIONS}, {}
+    print("| mocks | weight | ξ within half a region's side | ξ beyond | P(k) |\n|---|---|---|---|---|")
+    for name in REGIONS:
+        for weight in WEIGHTS:
+            count = given.jackknives * (3 if name == "map" else 1)  # Its fewer regions give noisier errors.
+            path = OUT / f"jackknife-{name}-{weight}-{count}.npz"
+            found = errors[name, weight] = kept(path, partial(jackknives, name, weight, count), given.again)
+            xi, pk = (ratios(scatter[name][group], found[group])[0] for group in ("xi", "pk"))
+            near = found["r"] <= half_side(name)
+            spans = " | ".join(f"{part.min():.2f}–{part.max():.2f}" for part in (xi[near], xi[~near], pk))
+            print(f"| {error_mocks.SETS[name].title} | {weight} | {spans} |", flush=True)
+    write(draw(scatter, errors), given.output, "errors")
 
 
 if __name__ == "__main__":

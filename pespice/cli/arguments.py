@@ -80,6 +80,11 @@ def _parser() -> _Parser:
     power.add_argument("--columns", metavar="R,XI|LO,HI,XI", help="a table's columns, by name or number")
     _add_options(power, POWER_OPTIONS, POWER_HELP)
 
+    combine = command("combine", "average mocks, or add separate footprints", "RESULT.h5 MORE.h5 … -o MEAN.h5")
+    combine.add_argument("inputs", nargs="+", metavar="RESULT.h5")
+    _add_output(combine, "MEAN.h5", required=True)
+    combine.add_argument("--sum", action="store_true", help="add separate footprints, such as a survey's two caps")
+
     show = command("show", "print a result, or export it as text", "RESULT.h5")
     show.add_argument("input", metavar="RESULT.h5")
     form = show.add_mutually_exclusive_group()

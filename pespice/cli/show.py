@@ -52,6 +52,8 @@ def _overview(result: Result) -> str:
 
 
 def _recipe(result: Result, path: str) -> str:
+    if "combined" in result.settings:
+        raise PespiceError(f"{path} was made by `pespice combine`; ask for the TOML of one of its results")
     if "cell" not in result.settings:
         raise PespiceError(f"{path} was made from a table by `pespice power`, which takes no TOML; see `show {path}`")
     if IN_MEMORY in result.config.values() or result.settings["excluded_lags"]:

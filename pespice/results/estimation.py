@@ -31,7 +31,8 @@ def estimate(raw: Raw, options: Options, facts: Mapping[str, Any]) -> tuple[dict
         statistic.estimate(estimation)
     for statistic in measured:
         statistic.check(estimation)
-    _check_covariances(estimation.groups, len(raw.pieces))
+    if raw.pieces:
+        _check_covariances(estimation.groups, len(raw.pieces))
     return estimation.groups, estimation.settings
 
 

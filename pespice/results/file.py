@@ -29,11 +29,22 @@ class Raw:
     whole: Sums | None = None
     pieces: tuple[Sums, ...] = ()
     table: XiTable | None = None
+    members: tuple["Member", ...] = ()
+    """The results that were combined."""
 
     @classmethod
     def of(cls, samples: dict[str, Sums]) -> "Raw":
         """From the sums of a run, by the samples' names."""
         return cls(samples.get(WHOLE), tuple(sums for name, sums in samples.items() if name != WHOLE))
+
+
+@dataclass(frozen=True)
+class Member:
+    """All that makes one result again."""
+
+    raw: Raw
+    recipe: str
+    """Its `config` and its `facts`, in JSON."""
 
 
 def read_sums(group: h5py.Group) -> Sums:
@@ -45,6 +56,10 @@ def _read_raw(group: h5py.Group) -> Raw:
         read_sums(group["whole"]) if "whole" in group else None,
         tuple(read_sums(group[f"pieces/{index}"]) for index in range(len(group.get("pieces", ())))),
         groups.read_fields(group["table"], XiTable) if "table" in group else None,
+        tuple(
+            Member(_read_raw(group[f"members/{index}/raw"]), group[f"members/{index}/recipe"].asstr()[()])
+            for index in range(len(group.get("members", ())))
+        ),
     )
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import json
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +15,10 @@ from pespice.errors import PespiceError
 from pespice.options import BINS, Options
 from pespice.options.spelling import python_api
 from pespice.power import theory as theories
-from pespice.results import display, formats, prediction
+from pespice.results import combination, display, formats, prediction
+from pespice.results.data_vector import DataVector, Range, data_vector
 from pespice.results.estimation import estimate
-from pespice.results.file import Raw, read_result, write_result
+from pespice.results.file import Member, Raw, read_result, write_result
 from pespice.results.quantities import plain_numbers
 from pespice.results.tables import as_astropy
 from pespice.runtime.atomic import PathLike
@@ -78,19 +82,10 @@ class Result(Estimates):
         option_table.check_names(changes, REBIN_OPTIONS)
         changes = {name: value for name, value in changes.items() if value is not None}
         changes = plain_numbers(changes, theories.Space.of(self.settings))
-        config = dict(self.config)
-        source = config.pop("input")
-        if self._raw.table and set(changes) & set(BINS) - {"rmax"}:
-            raise PespiceError("the bins of a table are fixed; change only r_max, the bands or the taper")
-        if "edges" in changes:
-            config = {name: value for name, value in config.items() if name not in BINS}
-        elif set(changes) & set(BINS) and "edges" in config:
-            old = config.pop("edges")
-            config |= {"rmin": old[0], "rmax": old[-1], "spacing": "log" if old[0] else "linear"}
-        if changes.get("spacing") == "log" and config.get("rmin") == 0:
-            del config["rmin"]
-        facts = {name: self.settings[name] for name in self.settings["facts"].split()}
-        return make_result(source, option_table.parse(config | changes), self._raw, facts)
+        if self._raw.members:
+            members = [_from_member(member, changes) for member in self._raw.members]
+            return combined(members, self.settings["inputs"], self.settings["combined"])
+        return _rebinned(self.config, _facts(self), self._raw, changes)
 
     @python_api
     def predict(
@@ -116,6 +111,21 @@ class Result(Estimates):
         return prediction.predict(self, theory, ell, integral_constraint, columns, theories.Space.of(self.settings))
 
     @python_api
+    def data_vector(
+        self, *, ells: Sequence[int] | None = None, errors_from: Result | PathLike | None = None, **ranges: Range
+    ) -> DataVector:
+        """The values of some statistics as one vector, with its covariance, the inverse of that, and a χ².
+
+        For example `data_vector(xi=(20, 150), pk_ell=(0.02, 0.2))`. Each keyword names a statistic, and gives the
+        range in which the middles of its bins are to lie, or True for all.
+
+        ells:        the orders to take of the multipoles (default: all).
+        errors_from: another result in the same bins, such as the mean of mocks, whose covariance is to be used.
+        """
+        source = load(errors_from) if isinstance(errors_from, str | os.PathLike) else errors_from or self
+        return data_vector(self, source, ranges, ells)
+
+    @python_api
     def plot(self, path: PathLike | None = None, **options: Any) -> Figure:
         """Draw this result; see `pespice.plot_results`."""
         from pespice.plot.figure import draw_figure
@@ -137,3 +147,44 @@ def make_result(source: Any, options: Options, raw: Raw, facts: dict[str, Any]) 
     used = {"rmin": float(groups["xi"].edges[0]), "rmax": float(groups["xi"].edges[-1]), **decided}
     settings = config | used | facts | {"facts": " ".join(facts), "pespice_version": __version__}
     return Result(**groups, settings=settings, config=config, _raw=raw)
+
+
+def combined(results: Sequence[Result], names: Sequence[str], how: str) -> Result:
+    """The "mean" or the "sum" of results. It keeps their raw sums, so that it can be rebinned."""
+    groups, settings, config = combination.combine(results, names, how)
+    members = []
+    for result in results:
+        raw = result._raw
+        if how == "mean" and raw.whole:  # A mock's own errors are not needed again.
+            raw = Raw(raw.whole)
+        facts = result.settings if raw.members else _facts(result)
+        members.append(
+            Member(raw, json.dumps({"config": result.config, "facts": facts}, default=lambda value: value.tolist()))
+        )
+    return Result(**groups, settings=settings, config=config, _raw=Raw(members=tuple(members)))
+
+
+def _from_member(member: Member, changes: dict[str, Any]) -> Result:
+    recipe = json.loads(member.recipe)
+    if inner := [_from_member(one, changes) for one in member.raw.members]:
+        return combined(inner, recipe["facts"]["inputs"], recipe["facts"]["combined"])
+    return _rebinned(recipe["config"], recipe["facts"], member.raw, changes)
+
+
+def _facts(result: Result) -> dict[str, Any]:
+    return {name: result.settings[name] for name in result.settings["facts"].split()}
+
+
+def _rebinned(config: dict[str, Any], facts: dict[str, Any], raw: Raw, changes: dict[str, Any]) -> Result:
+    config = dict(config)
+    source = config.pop("input")
+    if raw.table and set(changes) & set(BINS) - {"rmax"}:
+        raise PespiceError("the bins of a table are fixed; change only r_max, the bands or the taper")
+    if "edges" in changes:
+        config = {name: value for name, value in config.items() if name not in BINS}
+    elif set(changes) & set(BINS) and "edges" in config:
+        old = config.pop("edges")
+        config |= {"rmin": old[0], "rmax": old[-1], "spacing": "log" if old[0] else "linear"}
+    if changes.get("spacing") == "log" and config.get("rmin") == 0:
+        del config["rmin"]
+    return make_result(source, option_table.parse(config | changes), raw, facts)

@@ -9,6 +9,11 @@ import numpy as np
 from pespice.geometry.sums import Sums
 
 
+def covariance_factor(kind: str, count: int) -> float:
+    """The covariance is this times Σ d dᵀ, where d is one of `count` pieces less their mean."""
+    return {"jackknife": (count - 1) / count, "subvolumes": 1 / (count * (count - 1)), "mocks": 1 / (count - 1)}[kind]
+
+
 @dataclass(frozen=True)
 class Samples:
     """The whole input alone, the whole with jackknife samples, or sub-volumes without a whole."""
@@ -43,7 +48,7 @@ class Samples:
     def scatter_of(self, pieces: np.ndarray, *, covariance: bool = True) -> dict[str, Any]:
         """The fields of `Scatter`, from its `pieces`."""
         count = len(pieces)
-        factor = (count - 1) / count if self.whole else 1 / (count * (count - 1))
+        factor = covariance_factor("jackknife" if self.whole else "subvolumes", count)
         spread = pieces - pieces.mean(axis=0)
         flat = spread.reshape(count, spread[0].size)
         return {

@@ -55,4 +55,7 @@ def bins_of(options: Options, cell: float, default_rmax: float) -> np.ndarray:
 
 
 def all_panels() -> list["Panel"]:
-    return [panel for statistic in STATISTICS for panel in statistic.panels()]
+    from pespice.plot.matrix import correlation_panels
+
+    panels = [panel for statistic in STATISTICS for panel in statistic.panels()]
+    return [*panels, *correlation_panels(panels)]

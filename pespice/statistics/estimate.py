@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,13 +22,22 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Scatter(Estimate):
-    """An estimate that gets errors from sub-volumes or a jackknife. Without those, its three fields are None."""
+    """An estimate that gets errors from sub-volumes or a jackknife. Without those, its fields here are None."""
+
+    VALUE: ClassVar[str] = "xi"
+    """The field that the errors belong to."""
+    BINS_OF: ClassVar[str] = ""
+    """The group whose `edges` bin the values, if not this one."""
+    BIN_AXES: ClassVar[tuple[int, ...]] = (-1,)
+    """The axes of the values that those edges divide."""
 
     error: np.ndarray | None = None
     covariance: np.ndarray | None = None
     """Between all values, flattened. Two-dimensional ξ has none: take it from the pieces."""
     pieces: np.ndarray | None = None
     """The values of each sub-volume or jackknife sample, along the first axis."""
+    error_of_mean: np.ndarray | None = None
+    """Of a mean over mocks, whose `error` and `covariance` are those of one mock, and whose `pieces` are the mocks."""
 
 
 @dataclass(frozen=True)

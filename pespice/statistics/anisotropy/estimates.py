@@ -1,7 +1,7 @@
 """The estimates about a line of sight, and their tables."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from pespice.statistics.monopole.estimates import band_columns, bin_columns, pow
 class CorrelationMultipoles(Scatter):
     """ξ_ℓ as [ℓ, bin], in the bins of ξ."""
 
+    BINS_OF: ClassVar = "xi"
+
     ells: np.ndarray
     xi: np.ndarray
 
@@ -20,6 +22,9 @@ class CorrelationMultipoles(Scatter):
 @dataclass(frozen=True, repr=False)
 class SpectrumMultipoles(Scatter):
     """P_ℓ as [ℓ, band], in the bands of P, with a window [ℓ, band, column] on the same columns."""
+
+    VALUE: ClassVar = "pk"
+    BINS_OF: ClassVar = "pk"
 
     ells: np.ndarray
     pk: np.ndarray
@@ -32,6 +37,8 @@ class SpectrumMultipoles(Scatter):
 class Correlation2D(Scatter):
     """ξ(s, |μ|) or ξ(r_p, |π|)."""
 
+    BIN_AXES: ClassVar = (0,)
+
     edges: np.ndarray
     los_edges: np.ndarray
     """Of |μ| or of |π|."""
@@ -43,6 +50,8 @@ class Correlation2D(Scatter):
 @dataclass(frozen=True, repr=False)
 class Projected(Scatter):
     """w_p(r_p): ξ(r_p, π) summed over both signs of π."""
+
+    VALUE: ClassVar = "wp"
 
     edges: np.ndarray
     wp: np.ndarray

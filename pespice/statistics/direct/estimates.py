@@ -1,7 +1,7 @@
 """The direct P(k), and its tables."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from pespice.statistics.monopole.estimates import band_columns, power_lengths
 @dataclass(frozen=True, repr=False)
 class DirectSpectrum(Scatter):
     """The mean of the Fourier modes of a periodic box in each band. A band without modes is NaN."""
+
+    VALUE: ClassVar = "pk"
 
     edges: np.ndarray
     k: np.ndarray

@@ -1,7 +1,7 @@
 """The estimates of ξ and P(k), and their tables."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Correlation(Scatter):
 @dataclass(frozen=True, repr=False)
 class Spectrum(Scatter):
     """The edge-corrected P(k) in bands. For angular input, k is ℓ and P is C_ℓ."""
+
+    VALUE: ClassVar = "pk"
 
     edges: np.ndarray
     k: np.ndarray

@@ -1,7 +1,7 @@
 """The sums and the estimate of ξ(Δ), and its table."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ class VectorSums:
 @dataclass(frozen=True, repr=False)
 class VectorCorrelation(Scatter):
     """ξ(Δ) as [Δx, Δy(, Δz)]. Zero lag is in the middle, and a step is one cell."""
+
+    BIN_AXES: ClassVar = ()
 
     cell: np.ndarray
     xi: np.ndarray
