@@ -27,6 +27,7 @@ BATCH = 100
 """Mocks in each file of the cache."""
 
 SIDE, GRID, PIXELS = 640.0, 32, 96
+MAPS = {"map": PIXELS, "wide-map": 256}
 SCALES = {"edges": [40, 60, 80, 100, 125, 150, 175, 200], "k_edges": [0.018, 0.033, 0.048, 0.063, 0.078]}
 MAP_SCALES = {"edges": [1, 2, 3, 5, 8, 12, 16, 22, 30], "k_edges": [0.15, 0.3, 0.5, 0.75, 1.0, 1.25, 1.55]}
 VALUES = {
@@ -53,7 +54,8 @@ SETS = {
     "box": Mocks("periodic box", beta=0.5),
     "masked": Mocks("masked box", beta=0.5),
     "survey": Mocks("survey with a falling n(z)", density=4e-4),
-    "map": Mocks("masked map"),
+    "map": Mocks("small masked map"),
+    "wide-map": Mocks("masked map"),
     "local": Mocks("the survey, about a local line of sight", density=4e-4),
     "lognormal": Mocks("masked box, strongly clustered", amplitude=10.0),
 }
@@ -70,9 +72,8 @@ def map_power(k: np.ndarray) -> np.ndarray:
 
 
 @cache
-def mask(dim: int) -> np.ndarray:
+def mask(dim: int, cells: int = GRID) -> np.ndarray:
     """A cut corner, and holes a few cells wide that take a third of the rest."""
-    cells = GRID if dim == 3 else PIXELS
     blotches = ndimage.gaussian_filter(np.random.default_rng(dim).normal(size=(cells,) * dim), 1.2)
     return (blotches > np.quantile(blotches, 1 / 3)) & (np.indices(blotches.shape)[:2].sum(axis=0) > 0.4 * cells)
 
@@ -100,9 +101,9 @@ def randoms() -> dict[str, np.ndarray]:
 def mock(name: str, index: int) -> tuple[Any, dict[str, Any]]:
     """One mock of a set, and the options of `pespice.measure` for it."""
     rng = np.random.default_rng([index, 1])
-    if name == "map":
-        field = _gaussian(_amplitudes(name), rng)[:PIXELS, :PIXELS]
-        return field, {"field": "values", "mask": mask(2), "box": PIXELS, **MAP_SCALES}
+    if pixels := MAPS.get(name):
+        field = _gaussian(_amplitudes(name), rng)[:pixels, :pixels]
+        return field, {"field": "values", "mask": mask(2, pixels), "box": pixels, **MAP_SCALES}
     corner = (0, 0, 0) if name == "box" else GRID * np.array(np.unravel_index(index % 8, (2, 2, 2)))
     density = _density(name, index if name == "box" else index // 8)[tuple(slice(c, c + GRID) for c in corner)]
     counts = rng.poisson(density * SETS[name].density * (SIDE / GRID) ** 3).ravel()
@@ -148,9 +149,9 @@ def _table(rows: np.ndarray) -> dict[str, np.ndarray]:
 @cache
 def _amplitudes(name: str) -> np.ndarray:
     """What turns the modes of white noise into those of a set's Gaussian field."""
-    if name == "map":
-        waves = 2 * np.pi * fft.fftfreq(2 * PIXELS)
-        return np.sqrt(map_power(np.hypot(waves[:, None], waves[: PIXELS + 1])))
+    if pixels := MAPS.get(name):
+        waves = 2 * np.pi * fft.fftfreq(2 * pixels)
+        return np.sqrt(map_power(np.hypot(waves[:, None], waves[: pixels + 1])))
     cells, cell = GRID if name == "box" else 2 * GRID, SIDE / GRID
     waves = 2 * np.pi * fft.fftfreq(cells, cell)
     x, y, z = np.ix_(waves, waves, waves[: cells // 2 + 1])

@@ -11,6 +11,7 @@ from pespice.errors import PespiceError
 from pespice.options import values as v
 from pespice.options.anisotropy import Anisotropy
 from pespice.options.bins import Bins
+from pespice.options.covariance import Covariance
 from pespice.options.direct import Folds
 from pespice.options.execution import Execution
 from pespice.options.fluctuation import Fluctuation
@@ -33,6 +34,7 @@ class Options(
     PairCounting,
     Vector,
     Resampling,
+    Covariance,
     Source,
     Survey,
     Anisotropy,

@@ -84,7 +84,7 @@ class Plan:
             "interlace": mesh.interlaced,
             **input_facts(self.inputs, options),
             "measured_edges": self.edges.tolist(),
-            "errors": self.sampling.kind,
+            "errors": options.covariance or self.sampling.kind,
             "ranks": self.layout.ranks,
             "threads": self.layout.threads,
             "excluded_lags": self.exclude is not None,
@@ -128,7 +128,7 @@ def make_plan(
     if options.jackknife_column:
         sampling = sampling.by_column(_labelled(inputs, options.jackknife_column, mesh, comm))
     one, sampling = sampling.sample_mesh(mesh), sampling.holding(np.sum(rows), ranks)
-    setup = Setup(one, _edges(options, one), footprints, rows, sampling, comm)
+    setup = Setup(one, _edges(options, one), footprints, rows, sampling, comm, inputs[0].unit.name)
     statistics = tuple(statistic for kind in STATISTICS if (statistic := kind.planned(options, setup)))
     if any(statistic.DELETE_ONE for statistic in statistics):
         setup = replace(setup, sampling=sampling.deleting_one())

@@ -134,6 +134,8 @@ def _identity(plan: Plan, comm: Intracomm) -> dict[str, Any]:
     everyone = comm.allgather(sums)
     for name in sums:
         identity[name] = hashlib.sha256(repr(sorted(s for own in everyone for s in own[name])).encode()).hexdigest()
+    for statistic in plan.statistics:
+        identity |= statistic.identity()
     return identity | {VERSION: __version__}
 
 

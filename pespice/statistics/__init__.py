@@ -11,6 +11,7 @@ from pespice.statistics.anisotropy import AlongAxis, Correlation2D, CorrelationM
 from pespice.statistics.base import Statistic
 from pespice.statistics.direct import Direct, DirectSpectrum, Folding
 from pespice.statistics.first_point import FirstPoint
+from pespice.statistics.gaussian import GaussianCovariance, JointCovariance
 from pespice.statistics.monopole import Correlation, Monopole, Spectrum
 from pespice.statistics.pair_counts import ExactCounts
 from pespice.statistics.shear import Shear, ShearEstimate
@@ -28,6 +29,7 @@ STATISTICS: tuple[type[Statistic], ...] = (
     ExactCounts,
     Direct,
     Folding,
+    GaussianCovariance,
 )
 """They are measured and estimated in this order."""
 
@@ -46,6 +48,7 @@ class Estimates:
     pk_direct: DirectSpectrum | None = None
     vector: VectorCorrelation | None = None
     shear: ShearEstimate | None = None
+    joint: JointCovariance | None = None
 
 
 def bins_of(options: Options, cell: float, default_rmax: float) -> np.ndarray:

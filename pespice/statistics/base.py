@@ -40,6 +40,8 @@ class Setup:
     """Per tracer, about how many objects and randoms one sample holds."""
     sampling: Sampling
     comm: Intracomm
+    unit: str | None = None
+    """Of lengths, if the input or the options name it."""
 
     @property
     def rmax(self) -> float:
@@ -130,6 +132,10 @@ class Statistic(ABC):
     def first_edge(options: Options, cell: float) -> float | None:
         """Where default bins of ξ are to start, if it resolves small scales. The lowest of all statistics counts."""
         return None
+
+    def identity(self) -> dict[str, Any]:
+        """Plain values that its sums depend on, beyond the options and the inputs. A checkpoint must match them."""
+        return {}
 
     def lag_needs(self) -> LagNeeds:
         return LagNeeds()

@@ -29,6 +29,8 @@ class DirectSpectrum(Scatter):
     ells: np.ndarray | None = None
     pk_ell: np.ndarray | None = None
     """(2ℓ + 1) times the mean of P L_ℓ(μ), as [ℓ, band]."""
+    error_ell: np.ndarray | None = None
+    """The errors of `pk_ell`, from --covariance gaussian."""
     mu_edges: np.ndarray | None = None
     pk_mu: np.ndarray | None = None
     """P(k, |μ|) as [band, bin of μ]."""
@@ -49,7 +51,7 @@ def _bands(result: Any) -> Columns | None:
     (bands, lengths), name = band_columns(result, held), "cl" if result.settings["angular"] else "pk"
     powers = {name: held.pk, "error": held.error, f"{name}_first": held.pk_first, f"{name}_second": held.pk_second}
     if held.ells is not None:
-        powers |= by_order("pk", held.ells, held.pk_ell, None)
+        powers |= by_order("pk", held.ells, held.pk_ell, held.error_ell)
     more = {"bias": held.bias, "correlation": held.correlation, "modes": held.modes}
     return Columns(
         f"{'C_ℓ' if result.settings['angular'] else 'P(k)'} of the box's modes (pk_direct)",
