@@ -53,6 +53,8 @@ def measure(
     jackknife: int | None = None,
     jackknife_column: str | None = None,
     jackknife_weight: Literal["quarter", "match", "delete-one"] | None = None,
+    covariance: Literal["gaussian"] | None = None,
+    covariance_theory: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     field: Literal["density", "values"] | None = None,
     mask: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
     weight_map: PathLike | Sequence[PathLike] | ArrayLike | Mapping[str, ArrayLike] | None = None,
@@ -163,6 +165,8 @@ def measure(
         jackknife: errors from K regions of about equal weight
         jackknife_column: errors from the regions that this column numbers, in the objects and the randoms
         jackknife_weight: what a jackknife sample keeps of its region's weight (default: quarter)
+        covariance: errors of a Gaussian field with the measured P(k), footprint, weights and shot noise
+        covariance_theory: table of the P(k), P_ℓ(k) or C_ℓ to use for them, without shot noise
 
     Input:
         field: the input (or cross) is a grid, and holds this
