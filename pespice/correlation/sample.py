@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -44,6 +44,8 @@ class Sample:
     make_tracers: Callable[[], Sequence[Tracer]]
     find_footprint: Callable[[Sample], Footprint]
     exclude: Exclude | None = None
+    stage: Callable[[str, Callable[[], Sums]], Sums] = field(default=lambda name, compute: compute())
+    """Collective. The sums of a named part of a long pass: from the checkpoint, or else computed and kept there."""
 
     @cached_property
     def tracers(self) -> Sequence[Tracer]:

@@ -21,6 +21,7 @@ from pespice.options.pair_counts import PairCounting
 from pespice.options.resampling import Resampling
 from pespice.options.shear import Lensing
 from pespice.options.spectrum import Spectrum
+from pespice.options.three_point import ThreePoint
 from pespice.options.vector import Vector
 
 
@@ -33,6 +34,7 @@ class Options(
     Fluctuation,
     PairCounting,
     Vector,
+    ThreePoint,
     Resampling,
     Covariance,
     Source,

@@ -24,7 +24,7 @@ class Footprints:
     """Every method is collective."""
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint, overwrite: bool) -> None:
-        self._plan, self._checkpoint, self._overwrite = plan, checkpoint, overwrite
+        self._plan, self.checkpoint, self._overwrite = plan, checkpoint, overwrite
         self._settings = {name: s.footprint_settings() for s in plan.statistics for name in s.FOOTPRINT_SUMS}
 
     def find(self, sample: Sample) -> Footprint:
@@ -85,4 +85,4 @@ class Footprints:
         return sums
 
     def _path(self) -> PathLike:
-        return self._plan.options.save_rr or self._checkpoint.path("rr")
+        return self._plan.options.save_rr or self.checkpoint.path("rr")

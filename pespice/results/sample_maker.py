@@ -27,7 +27,8 @@ class SampleMaker:
         """Collective. The whole is measured as it is without a jackknife, and not from the points in memory."""
         self._held = plan.sampling.held(tracers, regions)
         self._plan, self._regions, self._find = plan, regions, footprints.find
-        self._sample = partial(Sample, layout=plan.layout, edges=plan.edges, workspace=workspace, exclude=plan.exclude)
+        shared = partial(Sample, layout=plan.layout, edges=plan.edges, workspace=workspace, exclude=plan.exclude)
+        self._sample = partial(shared, stage=footprints.checkpoint.stage)
         self._whole = self._sample(WHOLE, make_tracers=lambda: tracers, find_footprint=footprints.find)
         self._saved = RegionFootprints(plan, self._whole, regions)
 

@@ -18,7 +18,16 @@ QUICK_LOAD_VERSIONS = {(0, 68)}
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It runs without the GIL, and divides by zero as numpy does."""
-    options = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function)
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` that may reorder its sums and fuse them with products, so that a dot product vectorises."""
+    return _compiled(function, fastmath={"reassoc", "contract"})
+
+
+def _compiled(function: Function, **more: Any) -> Function:
+    options = {"nogil": True, "error_model": "numpy", **more}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the install nor the user's cache folder can be written.

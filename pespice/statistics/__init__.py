@@ -15,6 +15,7 @@ from pespice.statistics.gaussian import GaussianCovariance, JointCovariance
 from pespice.statistics.monopole import Correlation, Monopole, Spectrum
 from pespice.statistics.pair_counts import ExactCounts
 from pespice.statistics.shear import Shear, ShearEstimate
+from pespice.statistics.three_point import Bispectrum, ThreePoint, ThreePointFunction
 from pespice.statistics.vector import Vector, VectorCorrelation
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ STATISTICS: tuple[type[Statistic], ...] = (
     Direct,
     Folding,
     GaussianCovariance,
+    ThreePoint,
 )
 """They are measured and estimated in this order."""
 
@@ -49,10 +51,14 @@ class Estimates:
     vector: VectorCorrelation | None = None
     shear: ShearEstimate | None = None
     joint: JointCovariance | None = None
+    zeta: ThreePointFunction | None = None
+    bispectrum: Bispectrum | None = None
 
 
 def bins_of(options: Options, cell: float, default_rmax: float) -> np.ndarray:
     """The edges of ξ. By default they start at the smallest scale that any statistic resolves."""
+    for statistic in STATISTICS:
+        options = statistic.default_bins(options, cell, default_rmax)
     firsts = [first for statistic in STATISTICS if (first := statistic.first_edge(options, cell))]
     return xi_edges(options, cell, min(firsts), default_rmax, options.pairs_below)
 

@@ -137,6 +137,11 @@ class Statistic(ABC):
         """Plain values that its sums depend on, beyond the options and the inputs. A checkpoint must match them."""
         return {}
 
+    @staticmethod
+    def default_bins(options: Options, cell: float, rmax: float) -> Options:
+        """The options, with its own choice for what they leave open of the bins of ξ. `rmax` is the default one."""
+        return options
+
     def lag_needs(self) -> LagNeeds:
         return LagNeeds()
 
