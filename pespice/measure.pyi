@@ -49,6 +49,7 @@ def measure(
     shot_noise: float | None = None,
     pairs_below: float | None = None,
     vector: float | None = None,
+    three_point: int | None = None,
     subvolumes: int | None = None,
     jackknife: int | None = None,
     jackknife_column: str | None = None,
@@ -158,6 +159,7 @@ def measure(
         shot_noise: white power to subtract (default: the objects' Poisson noise; 0 for a grid)
         pairs_below: count pairs exactly for bins that end by R
         vector: also save ξ(Δ) for lags up to R along each axis
+        three_point: also the three-point function and bispectrum, to this order (default: ten even bins)
 
     Errors:
         subvolumes: errors from N^D pieces, each on its own grid; with a mask or randoms, from a jackknife of N^D
