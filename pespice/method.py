@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pespice.correlation.steps import assign, correlate, reduce
 from pespice.options import Options, describe
 from pespice.plan.inputs import open_inputs
-from pespice.plan.plan import Plan, make_plan
+from pespice.plan.plan import make_plan
 from pespice.plan.preflight import agreed_threads, check_outputs, check_plan
 from pespice.plan.stamp import input_stamp
 from pespice.plan.tracers import make_tracers
@@ -21,9 +21,7 @@ from pespice.runtime import parallel
 
 if TYPE_CHECKING:
     from pespice.correlation.exclusion import Exclude
-    from pespice.correlation.sample import Sample
     from pespice.correlation.workspace import Workspace
-    from pespice.geometry.sums import Sums
     from pespice.runtime.atomic import PathLike
 
 
@@ -59,11 +57,18 @@ def run(
     for cut in samples.cuts():
         progress.prefix = cut.label
         sample = samples.of(cut)
-        if cut.part and plan.in_patches:
-            # Steps 3 to 5 for the jackknife region and its rim alone.
+        if cut.part and plan.in_patches:  # Steps 3 to 5 for a jackknife region and its rim alone.
             sums = checkpoint.stage(sample.name, partial(samples.from_patch, sample.name, cut.part))
-        else:
-            sums = checkpoint.stage(sample.name, partial(_on_whole_grid, sample, plan))
+        elif not (sums := checkpoint.resume(sample.name) or {}):
+            rr = sample.footprint.rr
+            # 3. Assign: put the fluctuation F on the slabs.
+            fields = assign(sample, options.assignment)
+            reducers = plan.reducers(sample, fields)
+            # 4. Correlate: DD(Δ) by FFT, beside the footprint's RR(Δ).
+            planes = correlate(sample, fields, rr, reducers)
+            # 5. Reduce: each statistic adds the lags to its sums.
+            sums = checkpoint.keep(sample.name, reduce(planes, reducers, comm))
+            del rr, reducers  # The next sample needs their memory.
         for statistic in (s for s in plan.statistics if s.OWN_PASS):
             sums |= checkpoint.stage(f"{sample.name}-{statistic.OWN_PASS}", partial(statistic.measure, sample))
         measured[sample.name] = sums if comm.rank == 0 else {}
@@ -82,15 +87,3 @@ def run(
         return result
 
     return parallel.on_root(comm, estimate)
-
-
-def _on_whole_grid(sample: Sample, plan: Plan) -> Sums:
-    """Collective. The sums that the statistics take from one sample's correlation."""
-    rr = sample.footprint.rr
-    # 3. Assign: put the fluctuation F on the slabs.
-    fields = assign(sample, plan.options.assignment)
-    reducers = plan.reducers(sample, fields)
-    # 4. Correlate: DD(Δ) by FFT, beside the footprint's RR(Δ).
-    planes = correlate(sample, fields, rr, reducers)
-    # 5. Reduce: each statistic adds the lags to its sums.
-    return reduce(planes, reducers, sample.workspace.comm)
