@@ -81,7 +81,7 @@ def draw(scatter: dict[str, dict], errors: dict[tuple[str, str], dict]) -> Figur
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--mocks", type=int, default=1000, help="how many give the scatter (default: %(default)s)")
-    parser.add_argument("--jackknives", type=int, default=24, help="how many get each weighting (default: %(default)s)")
+    parser.add_argument("--jackknives", type=int, default=20, help="how many get each weighting (default: %(default)s)")
     parser.add_argument("--again", action="store_true", help="make the jackknives again, even if they were kept")
     parser.add_argument("-o", "--output", type=Path, default=OUT, help="the figure's folder (default: benchmarks/out)")
     given = parser.parse_args()

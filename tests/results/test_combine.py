@@ -107,6 +107,18 @@ def test_the_errors_of_a_sum_are_those_of_independent_parts(tmp_path):
         assert pespice.combine([parts[0], cap(1, 40)], sum=True).xi.error is None
 
 
+def test_a_gaussian_covariance_serves_sums_and_data_vectors():
+    parts = [cap(0, 60, covariance="gaussian"), cap(1, 40, covariance="gaussian")]
+    total = pespice.combine(parts, sum=True)
+    pairs = np.array([part.xi.rr for part in parts])
+    shares = np.c_[pairs[:, 2] / pairs[:, 2].sum(), pairs.sum(axis=1) / pairs.sum()]
+    blocks = [part.joint.covariance[np.ix_([2, 4], [2, 4])] for part in parts]
+    vector = total.data_vector(xi=(6, 8), pk=(0.55, 0.7))
+    assert_allclose(vector.covariance, sum(np.outer(w, w) * block for w, block in zip(shares, blocks, strict=True)))
+    assert_allclose(np.sqrt(np.diag(vector.covariance)), [total.xi.error[2], total.pk.error[1]])
+    assert_allclose(vector.inverse @ vector.covariance, np.eye(2), atol=1e-9)
+
+
 def test_a_data_vector_has_cross_terms_and_hartlaps_factor():
     mean, data = pespice.combine(mocks()[1:]), mocks()[0]
     vector = data.data_vector(xi=(4, 8), pk_ell=(0.4, 0.7), ells=[2], errors_from=mean)
