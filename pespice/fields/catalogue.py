@@ -81,6 +81,11 @@ class Catalogue:
         if not self.partner:
             self._require_weight(summary)
 
+    @property
+    def plain(self) -> Catalogue:
+        """The same points with the weights w, in place of a shear's components."""
+        return self if self.angles == (None,) else replace(self, angles=(None,))
+
     def summary(self, comm: Intracomm) -> CatalogueSummary:
         """Collective. Read and check the whole table."""
         summary = CatalogueSummary()

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from pespice.errors import PespiceError
+from pespice.fields import regional
 from pespice.fields.assign import assign, check_conserved
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
@@ -48,6 +50,13 @@ class Sampled(Tracer):
     @property
     def random_share(self) -> tuple[Catalogue, float]:
         return self.randoms, 1 / self.random_counts.weight
+
+    def without(self, part: regional.Part, keep: float) -> Self:
+        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
+        counts = CoarseCounts.of(randoms, self.comm)
+        if not counts.weight > 0:
+            raise PespiceError(f"all the weight of {randoms.table.name} lies in one jackknife region; use more regions")
+        return replace(self, data=data, randoms=randoms, random_counts=counts)
 
     def piece(self, region: Region) -> Self:
         return replace(self.with_catalogues(lambda whole: replace(whole, piece=region)), mesh=self.mesh.piece(region))

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from pespice.errors import PespiceError
-from pespice.fields import regional
 from pespice.fields.assign import Assigned, assign_each
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
@@ -58,7 +56,7 @@ class ShearPoints(Sampled):
     noise_share: float = 1.0
     """The share of the self-pairs that is taken off."""
     _kept: list[_Painted] = field(default_factory=list, compare=False)
-    """The last pass, which all components share."""
+    """The last pass, which all components share. The samples of a jackknife take its place in turn."""
 
     @classmethod
     def of(cls, catalogue: Catalogue, mesh: Mesh, comm: Intracomm) -> Self:
@@ -99,13 +97,6 @@ class ShearPoints(Sampled):
         """Collective. The same, with the self-pairs scaled so that they take a white `power` off E and off B."""
         return replace(self, noise_share=power and power / (self.shape_noise or 1.0))
 
-    def without(self, part: regional.Part, keep: float) -> Self:
-        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
-        counts = CoarseCounts.of(randoms, self.comm)
-        if not counts.weight > 0:
-            raise PespiceError(f"all the weight of {randoms.table.name} lies in one jackknife region; use more regions")
-        return replace(self, data=data, randoms=randoms, random_counts=counts, _kept=[])
-
     def facts(self) -> dict[str, float]:
         counts, noise = self.random_counts, self.shape_noise
         return {
@@ -136,6 +127,7 @@ class ShearPoints(Sampled):
         """Collective."""
         if kept := self._found():
             return kept
+        self._kept.clear()
         squares = np.zeros((2, 2))
 
         def points() -> Iterator[np.ndarray]:

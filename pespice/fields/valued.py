@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, ClassVar, Self
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.fields import regional
 from pespice.fields.assign import assign
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
@@ -20,7 +19,6 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
 
 LARGEST_VALUE = 1e70
@@ -61,13 +59,6 @@ class ValuedPoints(Sampled):
             )
         total, squares = parallel.total(comm, sums).tolist()
         return cls(mesh, comm, data, randoms, counts, total / counts.weight, squares, power_of_two(peak))
-
-    def without(self, part: Part, keep: float) -> Self:
-        data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
-        counts = CoarseCounts.of(randoms, self.comm)
-        if not counts.weight > 0:
-            raise PespiceError(f"all the weight of {randoms.table.name} lies in one jackknife region; use more regions")
-        return replace(self, data=data, randoms=randoms, random_counts=counts)
 
     @property
     def alpha(self) -> float:

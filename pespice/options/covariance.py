@@ -14,7 +14,7 @@ class Covariance(Group):
 
     TITLE = "errors"
     ALTERNATIVES: ClassVar[Rules] = (("covariance", "subvolumes jackknife jackknife_column"),)
-    EXCLUSIVE: ClassVar[Rules] = (("covariance", "cross values shear"),)
+    EXCLUSIVE: ClassVar[Rules] = (("covariance", "cross values"),)
     NEEDS: ClassVar[Rules] = (("covariance_theory", "covariance"),)
 
     covariance: str | None = choice(

@@ -45,6 +45,8 @@ def combine(results: Sequence[Any], names: Sequence[str], how: str) -> tuple[dic
             groups[name] = _group(parts, weights[name], shares, how, errors)
         elif how == "mean" and all(hasattr(part, "joint_names") for part in parts):
             groups[name] = _mean_of_arrays(parts, shares)
+        elif all(parts) and (own := parts[0].combined(parts, weights, how)):
+            groups[name] = own
         elif name != "joint" and any(part is not None for part in parts):
             warn(f"{name} is left out of the {how}, as it cannot be combined or not every result has it")
     if how == "sum" and all(joint is not None for joint in held.get("joint", [None])):

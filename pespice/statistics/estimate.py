@@ -1,8 +1,8 @@
 """What the estimates of all statistics share. Each is a group of the result file, and each field a dataset."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -10,6 +10,13 @@ import numpy as np
 @dataclass(frozen=True, repr=False)
 class Estimate:
     """Subclasses are frozen dataclasses of arrays, declared with `repr=False`."""
+
+    def combined(self, parts: Sequence[Any], weights: Mapping[str, np.ndarray], how: str) -> Self | None:
+        """For a group that is no `Scatter`: the "mean" or the "sum" of `parts`, or None if it has neither.
+
+        `weights` are [part, value…] for each of the groups before it.
+        """
+        return None
 
     def __repr__(self) -> str:
         """One line for each array, with its shape and its first values."""

@@ -43,7 +43,7 @@ def pair_weights(tracer: Tracer, rmax: float) -> tuple[PairWeights, float]:
         footprint = _of_points(tracer.random_share[0].points(tracer.comm), mesh, factors)
     else:
         footprint = _of_map(cast("Mapped", tracer), factors)
-    noise = _of_points(tracer.masked(objects.points(tracer.comm)), mesh, factors) if objects else footprint
+    noise = _of_points(tracer.masked(objects.plain.points(tracer.comm)), mesh, factors) if objects else footprint
     footprint, noise = parallel.total(tracer.comm, np.array([footprint, noise]))
     if tracer.random_share:
         return _of_randoms(footprint, noise, block, rmax), 1.0

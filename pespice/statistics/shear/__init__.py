@@ -53,7 +53,7 @@ class Shear(Statistic):
         from pespice.lags.cost import transform_seconds, transform_traffic
         from pespice.lags.shells import shell_count
 
-        held = 3 * sum(objects > 0 for objects, _ in setup.rows) * (1 + bool(setup.sampling.jackknife))
+        held = 3 * sum(objects > 0 for objects, _ in setup.rows)
         return Cost(
             sum_bytes=8 * 6 * shell_count(layout),
             memory={"shear maps": held * math.prod(layout.mesh.shape) * layout.real.itemsize / layout.ranks},

@@ -1,6 +1,8 @@
 """The sums and the estimate of a shear."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -8,6 +10,10 @@ from pespice.errors import PespiceError
 from pespice.statistics.estimate import Estimate
 
 Values = np.ndarray | None
+
+IN_BINS = ("xi_plus", "xi_minus", "xi_cross", "gamma_t", "gamma_x")
+IN_BANDS = ("cl_ee", "cl_bb", "cl_eb", "cl_ge", "cl_gb")
+COSEBIS = ("cosebis_e", "cosebis_b")
 
 
 @dataclass(frozen=True)
@@ -87,10 +93,41 @@ class ShearEstimate(Estimate):
     joint_names: Values = None
     """For each of its rows, the array that it belongs to, such as "xi_plus"."""
 
+    def with_values(self, names: np.ndarray, values: np.ndarray, covariance: Values) -> Self:
+        """The same with these values and their errors. `names` has the array that each belongs to."""
+        arrays: dict[str, Any] = {"joint_covariance": covariance, "joint_names": None if covariance is None else names}
+        for name in set(names.tolist()):
+            arrays[name] = values[names == name]
+            arrays[f"{name}_error"] = None if covariance is None else np.sqrt(np.diag(covariance)[names == name])
+        return replace(self, **arrays)
+
+    def combined(self, parts: Sequence[Self], weights: Mapping[str, np.ndarray], how: str) -> Self:
+        """A mean has the errors of one mock. In a sum, each bin counts as in `xi`, and all else as `pk` does."""
+        held = [name for name in (*IN_BINS, *IN_BANDS, *COSEBIS) if getattr(self, name) is not None]
+        names = np.repeat(held, [len(getattr(self, name)) for name in held])
+        values = np.array([np.concatenate([getattr(part, name) for name in held]) for part in parts])
+        shares = weights["pk"][:, :1] if self.ell.size else weights["xi"].mean(axis=1, keepdims=True)
+        each = np.hstack([weights["xi"] if n in IN_BINS else shares.repeat(len(getattr(self, n)), 1) for n in held])
+
+        def total(weight: np.ndarray, arrays: Any) -> np.ndarray:
+            return np.where(weight == 0, 0, weight * np.array(arrays)).sum(axis=0)
+
+        covariances, covariance = [part.joint_covariance for part in parts], None
+        if how == "mean":
+            covariance = np.cov(values.T)
+        elif all(matrix is not None for matrix in covariances):
+            covariance = total(each[:, :, None] * each[:, None], covariances)
+        return replace(
+            self.with_values(names, total(each, values), covariance),
+            theta=total(weights["xi"], [part.theta for part in parts]),
+            window=total(shares[..., None], [part.window for part in parts]),
+            shape_noise=float(shares[:, 0] @ [part.shape_noise for part in parts]),
+        )
+
     def covariance_of(self, *names: str) -> np.ndarray:
         """The covariance of the named arrays, laid end to end: `covariance_of("xi_plus", "xi_minus")`."""
         if self.joint_covariance is None or self.joint_names is None:
-            raise PespiceError("this result has no errors; measure it with --jackknife")
+            raise PespiceError("this result has no errors; measure it with --jackknife or --covariance gaussian")
         if lacking := [name for name in names if name not in self.joint_names]:
             held = ", ".join(dict.fromkeys(self.joint_names.tolist()))
             raise PespiceError(f"this result has no {lacking[0]}; choose among {held}")

@@ -15,7 +15,7 @@ from pespice.statistics.monopole import scales
 from pespice.statistics.monopole.correlation import SMOOTHED_CELLS
 from pespice.statistics.monopole.estimates import Correlation
 from pespice.statistics.shear.cosebis import DEFAULT_MODES, Cosebis, check_range
-from pespice.statistics.shear.estimates import ShearEstimate, ShearShells
+from pespice.statistics.shear.estimates import COSEBIS, ShearEstimate, ShearShells
 from pespice.statistics.shear.signs import check_signs
 from pespice.statistics.shear.spectra import Spectra
 
@@ -30,12 +30,18 @@ def estimate(estimation: Estimation) -> None:
 
     def named(shells: ShearShells) -> dict[str, np.ndarray]:
         powers = {name: bands for name, bands in spectra(shells).items() if name != "flipped"}
-        powers |= dict(zip(("cosebis_e", "cosebis_b"), cosebis(shells), strict=True)) if cosebis else {}
+        powers |= dict(zip(COSEBIS, cosebis(shells), strict=True)) if cosebis else {}
         return _in_bins(shells, edges) | {name: unit * values for name, values in powers.items()}
 
     sizes = {name: len(values) for name, values in named(first).items()}
     names = np.repeat(list(sizes), list(sizes.values()))
     joint, scatter = samples.with_scatter(lambda sums: np.concatenate(list(named(sums["shear"]).values())))
+    if "gaussian" in samples.central[0]:
+        from pespice.statistics.shear.gaussian import covariance
+
+        units = np.where(np.isfinite(joint), np.where(np.strings.startswith(names, "xi"), 1, unit), np.nan)
+        matrix = covariance(estimation, spectra, cosebis, names) * np.outer(units, units)
+        scatter = {"error": np.sqrt(np.diag(matrix)), "covariance": matrix}
 
     def scatter_of(name: str) -> dict[str, Any]:
         own = names == name
@@ -47,10 +53,7 @@ def estimate(estimation: Estimation) -> None:
     xi = replace(_empty_correlation(estimation), xi=joint[names == in_bins], **scatter_of(in_bins))
     pk = scales.in_user_units(spectra.empty_spectrum(), options.k_edges, options.angular)
     pk = replace(pk, pk=joint[names == in_bands], **scatter_of(in_bands))
-    arrays: dict[str, Any] = {name: joint[names == name] for name in sizes}
-    if scatter:
-        arrays |= {f"{name}_error": scatter["error"][names == name] for name in sizes}
-        arrays |= {"joint_covariance": scatter["covariance"], "joint_names": names}
+    empty: dict[str, Any] = {name: np.empty(0) for name in sizes}  # There may be no bands.
     shear = ShearEstimate(
         edges=edges,
         theta=xi.r,
@@ -60,8 +63,8 @@ def estimate(estimation: Estimation) -> None:
         window=pk.window,
         shape_noise=0.0 if first.plus is None else unit * facts["shot_noise"],
         cosebis_range=np.array(options.cosebis) if cosebis else None,
-        **arrays,
-    )
+        **empty,
+    ).with_values(names, joint, scatter.get("covariance"))
     estimation.groups |= {"xi": xi, "pk": pk, "shear": shear}
     supported = [flat_sky.user_k(k, options.angular) for k in spectra.range]
     estimation.settings |= {"taper_rmax": spectra.rmax, "k_range": supported}

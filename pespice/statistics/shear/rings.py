@@ -24,11 +24,14 @@ class Rings:
         lengths = np.unique(np.hypot.outer(x[x < near], y[y < near]))
         lengths = lengths[(lengths < near) & (np.diff(lengths, prepend=-1) > 1e-9 * step)]
         self._edges = np.r_[0, (lengths[1:] + lengths[:-1]) / 2, np.arange(near, rmax - step / 2, step), rmax]
-        moments = np.zeros((3, len(self._edges) - 1))
+        moments = np.zeros((4, len(self._edges) - 1))
         for rows in np.array_split(x, 1 + len(x) * len(y) // 2**18):
             r, count = np.hypot.outer(rows, y).ravel(), np.outer(1 + (rows > 0), 1 + (y > 0)).ravel()
-            moments += bin_sums(r, np.array([count, count * r, count * r * r]), self._edges)
-        count, first, second = moments / [np.ones(moments.shape[1]), *[np.maximum(moments[0], 1)] * 2]
+            cos4 = np.cos(4 * np.arctan2.outer(rows, y)).ravel() * (r > 0)
+            moments += bin_sums(r, np.array([count, count * r, count * r * r, count * cos4]), self._edges)
+        count, (first, second, cos4) = moments[0], moments[1:] / np.maximum(moments[0], 1)
+        self.cos4 = cos4
+        """The mean of cos 4φ over a ring's lags."""
         self.r = np.where(count > 0, first, self._edges[:-1])
         self.area = count * math.prod(cell)
         self._spread = np.sqrt((second - first**2).clip(0))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import shear_cases as cases
 
+import pespice
 from pespice.cli import main
 
 
@@ -60,3 +61,27 @@ def test_each_jackknife_sample_is_the_reweighted_catalogue(weight, keep):
         samples.append(cases.brute(*[(z, factor * w, factor * g)] * 2)["xi_minus"])
     lost = 1 - keep**2
     np.testing.assert_allclose(result.shear.xi_minus_error, np.std(samples, 0) * (3 - lost) / lost / np.sqrt(2))
+
+
+def test_results_are_combined():
+    options = {"shear": (0, 1), "k_edges": [2, 3], "jackknife": 2}
+    made = [cases.maps(seed) for seed in (1, 2, 3)]
+    parts = [cases.measure(g, weight_map=w, **options) for g, w, _ in made]
+    mean, minus = pespice.combine(parts).shear, [part.shear.xi_minus for part in parts]
+    np.testing.assert_allclose([mean.xi_minus, mean.xi_minus_error], [np.mean(minus, 0), np.std(minus, 0, ddof=1)])
+
+    total = pespice.combine(parts, sum=True)
+    z, w, g = (np.concatenate(arrays) for arrays in zip(*(sample for _, _, sample in made), strict=True))
+    apart = z + 100 * np.repeat(range(3), len(z) // 3), w, g
+    cases.agrees(total, cases.brute(apart, apart))
+    np.testing.assert_allclose(total.shear.covariance_of("xi_plus"), total.xi.covariance)
+    np.testing.assert_allclose([*total.shear.cl_ee, *total.shear.cl_ee_error], [*total.pk.pk, *total.pk.error])
+
+
+def test_a_range_too_short_for_bands_still_gives_xi(tmp_path):
+    g, w, sample = cases.maps(1)
+    result = cases.measure(g, shear=(0, 1), weight_map=w, edges=[0.3, 0.9], jackknife=2)
+    cases.agrees(result, cases.brute(sample, sample, edges=[0.3, 0.9]))
+    result.save(tmp_path / "short.h5")
+    assert pespice.load(tmp_path / "short.h5").shear.cl_ee.size == 0
+    assert "xi_minus" in repr(result)
