@@ -15,7 +15,7 @@ class Resampling(Group):
     TITLE = "errors"
     ALTERNATIVES: ClassVar[Rules] = (("subvolumes", "jackknife"), ("jackknife_column", "subvolumes jackknife"))
     NEEDS: ClassVar[Rules] = (
-        ("jackknife_weight", "jackknife jackknife_column subvolumes"), ("jackknife_column", "randoms values"),
+        ("jackknife_weight", "jackknife jackknife_column subvolumes"), ("jackknife_column", "randoms values shear"),
     )
 
     subvolumes: int | None = option(

@@ -85,3 +85,15 @@ def test_a_range_too_short_for_bands_still_gives_xi(tmp_path):
     result.save(tmp_path / "short.h5")
     assert pespice.load(tmp_path / "short.h5").shear.cl_ee.size == 0
     assert "xi_minus" in repr(result)
+
+
+def test_a_column_gives_the_regions_of_a_catalogue_alone():
+    table, sample = cases.galaxies(3)
+    table["patch"] = table["x"] // 2
+    options = {"weight": "w", "grid": cases.SHAPE, "assignment": "ngp", "jackknife_weight": "delete-one"}
+    result = cases.measure(table, shear="e1,e2", jackknife_column="patch", **options)
+    for patch, values in enumerate(result.xi.pieces):
+        rest = [array[table["patch"] != patch] for array in sample]
+        np.testing.assert_allclose(values, cases.brute(rest, rest)["xi_plus"], atol=1e-10)
+    with pytest.raises(pespice.PespiceError, match="jackknife_column"):
+        cases.measure(cases.maps(1)[0], shear=(0, 1), jackknife_column="patch")
