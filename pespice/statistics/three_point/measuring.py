@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pespice.geometry.bins import ratio
 from pespice.runtime import parallel
 from pespice.statistics.first_point.harmonics import harmonics
 from pespice.statistics.three_point.estimates import FootprintTriples, TripleSums
@@ -26,41 +27,47 @@ if TYPE_CHECKING:
 
 def of_footprint(sample: Sample, edges: np.ndarray, top: int) -> FootprintTriples:
     """A periodic box without a mask is the same about every cell, and needs no transform."""
-    mesh = sample.layout.mesh
+    mesh, lags = sample.layout.mesh, BinnedLags(sample.layout, edges)
     if mesh.periodic and sample.tracers[0].cuboid:
-        lags = BinnedLags(sample.layout, edges)
         return FootprintTriples(math.prod(mesh.grid) * np.array([lags.uniform(ell) for ell in range(top + 1)]))
-    return FootprintTriples(_Pass(sample, edges, top, "RRR").sums())
+    whole, own = _Pass(sample, lags, top, "RRR").sums()
+    sums, lag_pairs = whole - own, lags.uniform(0)
+    # Bins without triangles hold rounding errors: of the fullest bins' sums, and of the terms that came off.
+    fullest, removed = (np.nan_to_num(ratio(abs(part[0]), lag_pairs)).max() * lag_pairs for part in (sums, own))
+    size = fullest + np.minimum(removed, abs(own[0]).max())
+    return FootprintTriples(sums * (sums[0] > 16 * np.finfo(sample.layout.real).eps * size))
 
 
 def of_fluctuation(sample: Sample, edges: np.ndarray, top: int) -> TripleSums:
     """The sums of F, with those of the footprint scaled to match."""
     footprint = sample.footprint.sums["three_point_rr"].sums  # It uses the slab, so it comes first.
-    work = _Pass(sample, edges, top, "NNN")
-    return TripleSums(edges, work.sums(), work.scales.footprint_scale**3 * footprint)
+    work = _Pass(sample, BinnedLags(sample.layout, edges), top, "NNN")
+    whole, own = work.sums()
+    return TripleSums(edges, whole - own, work.scales.footprint_scale**3 * footprint)
 
 
 class _Pass:
     """One field, "NNN" for F or "RRR" for the footprint, on the first slab. Interlacing's second grid is not used."""
 
-    def __init__(self, sample: Sample, edges: np.ndarray, top: int, name: str) -> None:
+    def __init__(self, sample: Sample, lags: BinnedLags, top: int, name: str) -> None:
         self._sample, self._top, self._name = sample, top, name
         self._layout, self._comm, self._tracer = sample.layout, sample.workspace.comm, sample.tracers[0]
-        self._lags, self._tiles = BinnedLags(sample.layout, edges), tiles(sample.layout)
+        self._lags, self._tiles = lags, tiles(sample.layout)
         self._slab = sample.workspace.transform(sample.layout).slabs[0]
         self._loaded: Tile | None = None
+        self._left = 0
         with sample.workspace.progress.stage(f"{name}: read and assign"):
             self._slab.clear()
             self.scales = (self._tracer.fluctuation if name == "NNN" else self._tracer.footprint)(self._slab)
 
-    def sums(self) -> np.ndarray:
-        """[ℓ, bin, bin], over distinct points."""
+    def sums(self) -> tuple[np.ndarray, np.ndarray]:
+        """As [ℓ, bin, bin]: the sums over all cells, and their terms in which a point meets itself."""
         progress, orders = self._sample.workspace.progress, range(self._top + 1)
-        sums = np.zeros((len(orders), self._lags.bins, self._lags.bins))
+        sums, own = np.zeros((2, len(orders), self._lags.bins, self._lags.bins))
         if self._streams():
             with progress.stage(f"{self._name}: self-terms", len(self._tiles)) as advance:
                 for tile in self._tiles:
-                    sums -= self._stage(tile, "self", partial(self._self_terms, tile))
+                    own += self._stage(tile, "self", partial(self._self_terms, tile))
                     advance()
             vars(self).pop("_points", None)
         with progress.stage(f"{self._name}: harmonics", len(self._tiles) * len(orders) ** 2) as advance:
@@ -69,7 +76,7 @@ class _Pass:
                     self._left = 2 * ell + 1
                     sums[ell] += self._stage(tile, f"order-{ell}", partial(self._order, tile, ell, advance))
                     advance(self._left)  # The harmonics of an order that was resumed.
-        return sums * self.scales.scale**3
+        return sums * self.scales.scale**3, own * self.scales.scale**3
 
     def _stage(self, tile: Tile, part: str, own_share: Callable[[], np.ndarray]) -> np.ndarray:
         def compute() -> Sums:

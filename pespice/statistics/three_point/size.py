@@ -12,17 +12,17 @@ from pespice.statistics.three_point.tiles import rims, tiles
 from pespice.statistics.three_point.triangles import PLANES
 
 # For one core in single precision. benchmarks/speed/three_point.py runs what they are fitted to.
-PLANE_SECONDS = 2.0e-9
+PLANE_SECONDS = 2.4e-9
 """Per cell of a tile, harmonic and bin: the FFT."""
-LAG_SECONDS = 0.06e-9
+LAG_SECONDS = 0.2e-9
 """Per cell, harmonic and plane of the filter: the sum along x."""
-PRODUCT_SECONDS = 0.04e-9
+PRODUCT_SECONDS = 0.1e-9
 """Per cell, harmonic and pair of bins."""
 FILTER_SECONDS = 2e-9
 """Per number of a filter."""
-OVERLAP_SECONDS = 15e-9
+OVERLAP_SECONDS = 22e-9
 """Per cell of a tile with its rim, and overlap Q_e."""
-TERM_SECONDS = 20e-9
+TERM_SECONDS = 40e-9
 """Per lag and diagonal of the self-terms."""
 
 

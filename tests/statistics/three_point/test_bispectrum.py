@@ -76,3 +76,11 @@ def test_the_window_of_cells_is_divided_out(noiseless):
     for third in (k, 1.8 * k):
         window = np.exp(-(2 * k**2 + third**2) / 24)
         assert sharp.triangle(k, k, third).b * window == pytest.approx(smooth.triangle(k, k, third).b, rel=0.003)
+
+
+def test_gaussian_fields_give_zero():
+    rng = np.random.default_rng(1)
+    options = OPTIONS | {"box": 24, "mask": fields.harsh_mask(24), "three_point": 0}
+    runs = [pespice.measure(fields.gaussian(24, rng), **options).bispectrum for _ in range(12)]
+    values = [run.b.item() for run in runs]
+    assert abs(np.mean(values)) < 3 * stats.sem(values) < 0.5 * fields.windowed(runs[0]).item()

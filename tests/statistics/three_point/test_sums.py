@@ -42,3 +42,19 @@ def test_unclustered_points_give_zero_also_where_they_meet_themselves():
     zeta = np.array([pespice.measure(rng.random((2000, 3)) * 16, **options).zeta.zeta for _ in range(12)])
     assert (abs(zeta.mean(axis=0)) < 4 * stats.sem(zeta)).all()
     assert abs(zeta.mean(axis=0)).max() < 0.005
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+def test_bins_without_triangles_are_nan_and_not_rounding_errors(precision):
+    mask = np.zeros((16, 16, 16))
+    mask[3:6, 4:7, 8:11] = 1  # No two of these cells are 4 apart.
+    field = np.random.default_rng(0).lognormal(size=mask.shape)
+    options = {"box": 16, "edges": [0, 2, 4, 6, 8], "three_point": 1, "precision": precision}
+    masked = pespice.measure(field, field="density", mask=mask, **options).zeta
+    assert np.isfinite(masked.zeta[0, :2, :2]).all()
+    assert np.isnan(masked.zeta[:, 2:]).all()
+    assert not masked.rrr[:, :, 2:].any()
+    pair = np.array([[3.3, 4.1, 5.2], [5.9, 4.4, 6.1]])
+    with pytest.warns(pespice.PespiceWarning) as warned:
+        assert not pespice.measure(pair + 0.1, randoms=pair, grid=16, **options).zeta.rrr.any()
+    assert any("no triangles" in str(warning.message) for warning in warned)
