@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import cache
 
 import numpy as np
 from gaussian_fields import harsh_mask
@@ -32,6 +33,7 @@ def cases():
     }
 
 
+@cache
 def matrices():
     with warnings.catch_warnings(action="ignore"):
         results = {name: pespice.measure(s, covariance="gaussian", **more) for name, (s, more) in cases().items()}

@@ -36,7 +36,8 @@ LEFT_OUT = (
     "Gaussian errors leave out the connected four-point term and modes beyond the survey, so they are too small where "
     "clustering is strong"
 )
-LAG_SECONDS, ESTIMATE_SECONDS = 3e-8, 0.5
+LAG_SECONDS, ESTIMATE_SECONDS = 3e-8, 1.0
+"""To add one lag to the sums, and about to make the matrix."""
 
 
 @dataclass(frozen=True, eq=False)

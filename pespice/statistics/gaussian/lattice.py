@@ -6,6 +6,7 @@ orthogonal to those, and is summed over the modes of a small periodic lattice.
 
 import numpy as np
 from scipy import fft, special
+from scipy.interpolate import CubicSpline
 
 from pespice.geometry.bins import TIE, bin_sums
 from pespice.statistics.gaussian.kernels import Kernels
@@ -52,11 +53,13 @@ class Lags:
 
 
 class LatticeBins(Kernels):
+    """Bins of one order of ξ, as weights on the lags."""
+
     def __init__(self, rows: np.ndarray, lags: Lags, weights: np.ndarray, top: int, window: Window, average: str):
         """`weights` are [bin, lag]. The part that meets other kernels has the orders up to `top`."""
         self.rows, self.average, self.source, self._lags = rows, average, "grid", lags
         used = weights.any(axis=0)
-        if average != "lags":
+        if average != "lags":  # A mean over pairs leans to the lags that have more of them.
             leaning = np.where(used, window.overlap(lags.r), 0)
             weights = weights * leaning / np.maximum((weights != 0) @ (leaning * lags.count), 1e-300)[:, None]
             weights = weights * ((weights != 0) @ lags.count)[:, None]
@@ -68,18 +71,16 @@ class LatticeBins(Kernels):
         r, counted = lags.r[used], (weights * lags.count)[:, used]
         edges = np.arange(0, r.max(initial=0) + 1 / lags.nyquist, 0.02 / lags.nyquist)
         number, moment = bin_sums(r, np.array([np.ones(len(r)), r]), edges)
-        self._radii = moment[number > 0] / number[number > 0]
+        radii = moment[number > 0] / number[number > 0]
         self._orders = range(0, top + 1, 2)
         table = np.linspace(0, lags.nyquist, int(6 * lags.nyquist * edges[-1]) + 8)
         poles = [
             (-1) ** (ell // 2)
             * (2 * ell + 1)
             * bin_sums(r, counted * special.eval_legendre(ell, lags.mu[used]), edges)[:, number > 0]
-            @ mean_wave(np.outer(self._radii, table), ell, lags.dim)
+            @ mean_wave(np.outer(radii, table), ell, lags.dim)
             for ell in self._orders
         ]
-        from scipy.interpolate import CubicSpline
-
         self._poles = CubicSpline(table, poles, axis=2)
 
     def at(self, nodes: Nodes) -> tuple[slice, np.ndarray]:

@@ -19,6 +19,8 @@ from pespice.statistics.monopole.spectrum import Inversion
 
 
 class Listing:
+    """`kernels` are integrated over `nodes`. The `inner` ones have a rest, for the nodes of `lags`."""
+
     def __init__(self, estimation: Estimation, rows: dict[str, np.ndarray], field: Field, axis: int | None) -> None:
         """`rows` has the places of each statistic's values in the matrix. μ is taken about `axis`, if there is one."""
         self._estimation, self._window, self._gridding = estimation, field.window, field.gridding
@@ -34,7 +36,7 @@ class Listing:
         # The highest order that is fitted over the lags. A local line of sight meets the lattice at all angles.
         moments = sums["shells"].xi_mu_powers
         self._top = 0 if moments is None else 2 * len(moments) - 2
-        average = "lags" if self._top or moments is not None else "local" if "first_point" in sums else "pairs"
+        average = "lags" if moments is not None else "local" if "first_point" in sums else "pairs"
         self._add_bins(rows["xi"], 0, options.average, fitted=False)
         self._add_bands(rows["pk"], 0, options.average)
         if "xi_ell" in rows:

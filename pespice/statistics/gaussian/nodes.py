@@ -51,7 +51,7 @@ class Gridding:
         return np.pi / max(self.cell)
 
     def mean_window(self, k: np.ndarray) -> np.ndarray:
-        """Beyond twice the Nyquist wavenumber it is held, clear of its zeros."""
+        """Over directions. Short of its first zero, at twice the Nyquist wavenumber, it is held."""
         table = np.linspace(0, 1.8 * self.nyquist, 200)
         return np.interp(k, table, Smoothing(self.cell, 2 * self.order).mean(table))
 

@@ -1,6 +1,5 @@
 """The signal and the noise that the covariance is made of, from the measurement itself."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +46,7 @@ def measured_power(
     rr: np.ndarray | None,
     window: Window,
     gridding: Gridding,
-    beyond: Sequence[np.ndarray] = ((), ()),  # type: ignore[assignment]
+    beyond: tuple[np.ndarray, np.ndarray],
 ) -> Power:
     """From `moments`, the sums of DD L_ℓ(μ) as [ℓ/2, shell at r].
 
@@ -55,14 +54,15 @@ def measured_power(
     beyond: k and P where they were measured beyond the grid's reach.
     """
     dim, rmax = len(gridding.cell), max(r[-1], 2 * max(gridding.cell))
-    r, (*moments_, rr_) = _merged(r, np.vstack([moments, 0 * r if rr is None else rr]), max(gridding.cell))
+    r, merged = _merged(r, np.vstack([moments, 0 * r if rr is None else rr]), max(gridding.cell))
+    moments, rr = merged[:-1], merged[-1]
     end = gridding.nyquist * (0.9 if gridding.order else 1)
     k = end * np.exp(-STEP * np.arange(int(np.log(end * rmax / 0.2) / STEP)))[::-1]
     tapers = window.seen(r) / window.overlap(r) * fade(r, 0.3 * rmax, rmax) / window.scale
     x = np.outer(r, k)
-    waves = [mean_wave(x, 2 * i, dim) * np.exp(-((x / SMOOTHING) ** 4)) * (-1) ** i for i in range(len(moments_))]
-    poles = np.stack([(4 * i + 1) * (tapers * moments_[i]) @ wave for i, wave in enumerate(waves)], axis=1)
-    constant = (tapers * rr_) @ waves[0] / window.volume
+    waves = [mean_wave(x, 2 * i, dim) * np.exp(-((x / SMOOTHING) ** 4)) * (-1) ** i for i in range(len(moments))]
+    poles = np.stack([(4 * i + 1) * (tapers * moments[i]) @ wave for i, wave in enumerate(waves)], axis=1)
+    constant = (tapers * rr) @ waves[0] / window.volume
     at_zero = (poles[:, 0, :1] + window.noise).clip(0) / (1 - constant[:, :1]).clip(0.5)
     poles[:, 0] += at_zero * constant
 
@@ -72,7 +72,7 @@ def measured_power(
     poles[:, 0] = total - noise
     # Single bands tell the anisotropy poorly, and its noise would only add to the errors.
     poles[:, 1:] = total[:, None] * _smoothed(poles[:, 1:] / np.maximum(total[:, None], 1e-300), k, 0.4, dim)
-    return Power(*_extended(k, poles / share, *map(np.asarray, beyond)), window.noise)
+    return Power(*_extended(k, poles / share, *beyond), window.noise)
 
 
 def _merged(r: np.ndarray, sums: np.ndarray, cell: float) -> tuple[np.ndarray, np.ndarray]:

@@ -37,7 +37,7 @@ def test_any_rank_count_gives_the_same(ranks, tmp_path):
 @pytest.mark.parametrize(
     "more",
     [
-        {"assignment": "tsc", "interlace": True, "k_edges": [0.1, 0.25, 0.4]},
+        {"periodic": True, "assignment": "tsc", "interlace": True, "k_edges": [0.1, 0.25, 0.4]},
         {"periodic": True, "fold": [2], "edges": [6, 12, 18, 25, 35], "k_edges": [0.1, 0.25, 0.45]},
     ],
 )
@@ -50,6 +50,20 @@ def test_unclustered_points_scatter_as_the_errors_say(more):
         for name in result.joint.groups:
             scores += [*np.ravel(getattr(getattr(other, name), name[:2]) / getattr(result, name).error)]
     assert np.std(scores) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_map_and_bins_give_a_positive_definite_matrix_that_scales_with_the_values(seed):
+    rng = np.random.default_rng(seed)
+    shape = rng.integers(16, 40, 2)
+    values = np.cumsum(rng.normal(size=shape), axis=0) if seed % 2 else rng.normal(size=shape)
+    options = {"field": "values", "box": shape * rng.uniform(0.8, 1.2, 2), "periodic": seed % 4 > 1}
+    options |= {"weight_map": rng.random(shape) * (rng.random(shape) > 0.4), "nbins": int(rng.integers(3, 20))}
+    result, scaled = (measure(factor * values, **options) for factor in (1, 2.0**-30))
+    known = np.isfinite(result.xi.xi)
+    np.testing.assert_array_equal(np.isfinite(result.xi.error), known)
+    assert np.linalg.eigvalsh(result.xi.covariance[np.ix_(known, known)])[0] > 0
+    np.testing.assert_allclose(scaled.xi.error * 2.0**60, result.xi.error, rtol=1e-5)
 
 
 def test_the_noise_of_a_survey_is_that_of_its_weighted_pairs():
