@@ -71,14 +71,15 @@ class LatticeBins(Kernels):
         r, counted = lags.r[used], (weights * lags.count)[:, used]
         edges = np.arange(0, r.max(initial=0) + 1 / lags.nyquist, 0.02 / lags.nyquist)
         number, moment = bin_sums(r, np.array([np.ones(len(r)), r]), edges)
-        radii = moment[number > 0] / number[number > 0]
+        self._radii = moment[number > 0] / number[number > 0]
+        self._shells = bin_sums(r, counted, edges)[:, number > 0]
         self._orders = range(0, top + 1, 2)
         table = np.linspace(0, lags.nyquist, int(6 * lags.nyquist * edges[-1]) + 8)
         poles = [
             (-1) ** (ell // 2)
             * (2 * ell + 1)
             * bin_sums(r, counted * special.eval_legendre(ell, lags.mu[used]), edges)[:, number > 0]
-            @ mean_wave(np.outer(radii, table), ell, lags.dim)
+            @ mean_wave(np.outer(self._radii, table), ell, lags.dim)
             for ell in self._orders
         ]
         self._poles = CubicSpline(table, poles, axis=2)
@@ -98,3 +99,27 @@ class LatticeBins(Kernels):
         within = nodes.k < self._lags.nyquist * (1 - 10 * TIE)
         shapes = special.eval_legendre(np.array(self._orders)[:, None], nodes.mu) * within
         return np.einsum("lbn,ln->bn", self._poles(nodes.k * within), shapes)
+
+
+class LocalBins(LatticeBins):
+    """Bins of a higher order about a local line of sight, which meets the lattice at all angles.
+
+    They have the shells of the monopole's bins, and its rest, times (2ℓ + 1) L_ℓ.
+    """
+
+    def __init__(self, rows: np.ndarray, lags: Lags, weights: np.ndarray, ell: int, window: Window, average: str):
+        """`weights` are those of the monopole."""
+        super().__init__(rows, lags, weights, 0, window, average)
+        self._amplitudes *= window.amplitudes(self.r, average, ell) / window.amplitudes(self.r, average)
+        waves = mean_wave(np.outer(self._radii, self._poles.x), ell, lags.dim)
+        self._ell, self._pole = ell, CubicSpline(self._poles.x, (-1) ** (ell // 2) * self._shells @ waves, axis=1)
+
+    def at(self, nodes: Nodes) -> tuple[slice, np.ndarray]:
+        within = nodes.k < self._lags.nyquist * (1 - 10 * TIE)
+        return slice(None), self._amplitudes[..., None] * self._pole(nodes.k * within) * within * self._shape(nodes)
+
+    def rest(self) -> np.ndarray:
+        return super().rest() * self._shape(self._lags.nodes)
+
+    def _shape(self, nodes: Nodes) -> np.ndarray:
+        return (2 * self._ell + 1) * special.eval_legendre(self._ell, nodes.mu)

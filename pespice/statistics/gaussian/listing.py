@@ -11,7 +11,7 @@ from pespice.power.flat_sky import per_length
 from pespice.statistics.base import Estimation
 from pespice.statistics.direct.small_scales import HAND_OVER, SMOOTHING_CELLS
 from pespice.statistics.gaussian.kernels import Kernels, ModeBands, Shells, Source, TaperedBands
-from pespice.statistics.gaussian.lattice import Lags, LatticeBins, inner_radius
+from pespice.statistics.gaussian.lattice import Lags, LatticeBins, LocalBins, inner_radius
 from pespice.statistics.gaussian.matrix import Field
 from pespice.statistics.gaussian.nodes import Nodes, radial_edges, radial_nodes
 from pespice.statistics.monopole import scales
@@ -33,9 +33,9 @@ class Listing:
         self._shells: list[Shells] = []
         self._bands: list[TaperedBands] = []
 
-        # The highest order that is fitted over the lags. A local line of sight meets the lattice at all angles.
         moments = sums["shells"].xi_mu_powers
         self._top = 0 if moments is None else 2 * len(moments) - 2
+        """The highest order that is fitted over the lags."""
         average = "lags" if moments is not None else "local" if "first_point" in sums else "pairs"
         self._add_bins(rows["xi"], 0, options.average, fitted=False)
         self._add_bands(rows["pk"], 0, options.average)
@@ -55,11 +55,12 @@ class Listing:
         """Those of ξ itself or, if `fitted`, of one of its multipoles."""
         xi, window = self._estimation.groups["xi"], self._window
         counted, folded = xi.method == "pairs", (xi.method == "modes") & (not fitted)
-        inner = ~counted & ~folded & self._inner & (ell <= self._top)
+        inner = ~counted & ~folded & self._inner
         if inner.any():
             top = self._top if fitted else 0
-            weights = np.array([self.lags.weights(lo, hi, top)[ell // 2] for lo, hi in self._bins[inner]])
-            self.inner.append(LatticeBins(rows[inner], self.lags, weights, self._top, window, average))
+            weights = np.array([self.lags.weights(lo, hi, top)[min(ell, top) // 2] for lo, hi in self._bins[inner]])
+            kind, order = (LocalBins, ell) if ell > top else (LatticeBins, self._top)
+            self.inner.append(kind(rows[inner], self.lags, weights, order, window, average))
 
         def add(chosen: np.ndarray, average: str, source: Source, **more: partial) -> None:
             if chosen.any():
