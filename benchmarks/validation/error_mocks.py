@@ -21,6 +21,7 @@ from figure_files import OUT, kept
 from scipy import fft, ndimage
 
 import pespice
+from pespice.statistics.gaussian.joint import VALUES
 
 CACHE = Path(os.environ.get("PESPICE_MOCK_CACHE", OUT / "error-mocks"))
 BATCH = 100
@@ -30,15 +31,6 @@ SIDE, GRID, PIXELS = 640.0, 32, 96
 MAPS = {"map": PIXELS, "wide-map": 256}
 SCALES = {"edges": [40, 60, 80, 100, 125, 150, 175, 200], "k_edges": [0.018, 0.033, 0.048, 0.063, 0.078]}
 MAP_SCALES = {"edges": [1, 2, 3, 5, 8, 12, 16, 22, 30], "k_edges": [0.15, 0.3, 0.5, 0.75, 1.0, 1.25, 1.55]}
-VALUES = {
-    "xi": ("xi", "xi"),
-    "pk": ("pk", "pk"),
-    "xi_ell": ("xi_ell", "xi"),
-    "pk_ell": ("pk_ell", "pk"),
-    "pk_direct": ("pk_direct", "pk"),
-    "pk_direct_ell": ("pk_direct", "pk_ell"),
-}
-"""The statistics that are kept, with the group and the field of a result that hold each."""
 
 
 @dataclass(frozen=True)
