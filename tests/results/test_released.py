@@ -21,6 +21,13 @@ def test_a_saved_rr_of_format_1_gives_the_released_xi():
     np.testing.assert_allclose(found.pk.pk, measure(data, randoms=randoms, **MADE["SURVEY"]).pk.pk, rtol=1e-6)
 
 
+def test_a_saved_rr_of_format_2_gives_the_released_multipoles():
+    data, randoms = MADE["survey"]()
+    options = runpy.run_path(RELEASED / "write_format_2.py")["SURVEY"]
+    found = measure(data, randoms=randoms, rr=RELEASED / "format-2-rr.hdf5", **options)
+    same(found.xi_ell.xi, pespice.load(RELEASED / "format-2-survey.h5").xi_ell.xi)
+
+
 def test_a_survey_and_a_map_give_the_released_xi():
     (data, randoms), (values, mask) = MADE["survey"](), MADE["masked_map"]()
     for name, found in {
