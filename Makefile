@@ -9,7 +9,7 @@ demo: .venv/has-mpich
 	@echo; echo 'To put pespice and mpirun on your PATH: source $(BIN)/activate'
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(PYTEST_ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -11,6 +11,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("PESPICE_TEST_SLOW"):
+        pytest.skip("slow; set PESPICE_TEST_SLOW=1")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public reference data."""
