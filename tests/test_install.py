@@ -82,6 +82,19 @@ def test_results_are_read_and_jobs_planned_without_mpi(tmp_path):
     assert run([sys.executable, "-c", code], env=NO_MPI, cwd=tmp_path).stdout.endswith("False\n")
 
 
+def test_the_command_limits_blas_threads_before_numpy_loads(tmp_path):
+    np.save(tmp_path / "points.npy", np.random.default_rng(0).random((100, 3)))
+    code = """if True:
+        import os, sys
+        del os.environ["OPENBLAS_NUM_THREADS"]
+        import pespice.cli
+        assert not {"numpy", "scipy"} & set(sys.modules)
+        assert pespice.cli.main("plan points.npy --box 1 --grid 16".split()) == 0
+        print(os.environ["OPENBLAS_NUM_THREADS"])
+    """
+    assert run([sys.executable, "-c", code], cwd=tmp_path).stdout.endswith("\n1\n")
+
+
 @pytest.mark.parametrize("may_install", [True, False])
 def test_missing_fftw_is_installed_or_else_the_command_is_given(tmp_path, may_install):
     """Stand-ins play an ordinary user's machine, on which FFTW links only once apt-get has installed something."""

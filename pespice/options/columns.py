@@ -4,8 +4,6 @@ import numbers
 import re
 from typing import Any
 
-import numpy as np
-
 from pespice.options import values as v
 
 MOST_NUMBERS = 16
@@ -59,6 +57,8 @@ def cosmology(value: Any) -> Any:
 
 def _is_array(value: Any) -> bool:
     """Whether this holds a value for each row. A short list of whole numbers names columns; an array never does."""
+    import numpy as np  # Not with the package: the command must limit BLAS's threads first.
+
     if isinstance(value, list | tuple | range):
         if not value or not all(isinstance(item, numbers.Real | np.bool_) for item in value):
             return False

@@ -137,7 +137,9 @@ def test_export_as_text_and_its_refusals(survey, tmp_path):
     np.testing.assert_array_equal(np.loadtxt(tmp_path / "survey.pk_ell.txt")[:, 3], survey.pk_ell.pk[0])
     with pytest.raises(pespice.PespiceError, match="no wp for lsstypes"):
         survey.export(tmp_path / "out.h5", "wp", format="lsstypes")
-    with pytest.raises(pespice.PespiceError, match="no format sacc"):
+    with pytest.raises(pespice.PespiceError, match="no format votable"):
+        survey.export(tmp_path / "out.h5", format="votable")
+    with pytest.raises(pespice.PespiceError, match="not angular"):
         survey.export(tmp_path / "out.h5", format="sacc")
     flat = pespice.measure(np.random.default_rng(10).random((500, 2)), box=1, grid=32)
     with pytest.raises(pespice.PespiceError, match="is 2D"):
