@@ -22,6 +22,7 @@ def twice(x):
 """
 
 
+@pytest.mark.slow
 def test_a_wheel_holds_the_whole_package_and_runs_elsewhere(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(ROOT / "pespice", source / "pespice", ignore=shutil.ignore_patterns("__pycache__"))
@@ -49,6 +50,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.slow
 def test_ranks_fill_a_cold_cache_at_once_and_survive_a_damaged_one(tmp_path):
     (tmp_path / "kernels.py").write_text(KERNEL)
     where = {"cwd": tmp_path, "env": {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}}

@@ -62,6 +62,7 @@ def test_mock_then_measure(tmp_path):
     np.testing.assert_allclose(result.pk.pk, result.predict(tmp_path / "pk.txt"), rtol=0.15)
 
 
+@pytest.mark.slow
 def test_one_set_of_points_in_every_format(tmp_path):
     paths = [write(tmp_path / kind.replace(" ", "-"), POINTS, 40.0) for kind, write in writers.CATALOGUES.items()]
     code = """
@@ -75,6 +76,7 @@ def test_one_set_of_points_in_every_format(tmp_path):
     assert script(code, *paths, ranks=3).stdout.count("same") == 3 * len(paths)
 
 
+@pytest.mark.slow
 def test_one_grid_in_every_format(tmp_path):
     rng = np.random.default_rng(1)
     values, mask = rng.random((12, 20)), (rng.random((12, 20)) < 0.8).astype(np.uint8)

@@ -33,6 +33,7 @@ def output(tmp_path):
 
 @pytest.mark.parametrize("fault", ["raise", "SIGKILL"])
 @pytest.mark.parametrize(("rank", "stage"), STAGES)
+@pytest.mark.slow
 def test_a_fault_at_any_stage_ends_the_job(catalogue, output, rank, stage, fault):
     """The command line and the API take turns, so that each meets every stage and both faults."""
     interface = ("cli", "api")[(STAGES.index((rank, stage)) + (fault == "raise")) % 2]

@@ -82,6 +82,7 @@ def test_a_rerun_skips_only_what_it_would_make_again(command):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_bad_inputs_cost_no_other_and_checkpoints_stay_apart(command, ranks):
     np.save("outside.npy", np.vstack([points(), [[1, 2, 99]]]))
     job = ["absent.npy", "a.npy", "outside.npy", "b.npy", *SURVEY, "--checkpoint", "kept", "--save-rr", "rr.h5"]

@@ -11,6 +11,7 @@ from support import run
 RUNNER = Path(__file__).parents[2] / "docs/examples/run.py"
 
 
+@pytest.mark.slow
 def test_the_pages_show_what_they_print():
     assert run([sys.executable, RUNNER], timeout=600).stdout == "checked map, simulation, survey\n"
 

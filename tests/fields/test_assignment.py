@@ -17,7 +17,7 @@ def test_slabs_equal_brute_force(case):
         case(seed)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_slabs_equal_brute_force_under_mpirun(ranks):
     code = """
         import field_cases

@@ -168,6 +168,7 @@ def test_flat_sky_has_limits():
 
 
 @pytest.mark.parametrize("extra", [[], ["--average", "lags"], ["--multipoles", "0,2"]])
+@pytest.mark.slow
 def test_a_saved_rr_serves_other_mocks_on_other_ranks(survey, tmp_path, extra):
     other = cartesian(cap(np.random.default_rng(9), 1100, 40, 20, 15))
     for name, table in {"first": survey[0], "second": other, "randoms": survey[1]}.items():

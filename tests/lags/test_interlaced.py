@@ -19,7 +19,7 @@ def test_lags_equal_brute_force(seed):
     interlaced_cases.lags(seed)
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_lags_and_a_saved_rr_on_several_ranks(ranks, tmp_path):
     np.savez(tmp_path / "points.npz", points=POINTS, randoms=RANDOMS)
     expected = measure(POINTS, randoms=RANDOMS, save_rr=tmp_path / "one.h5", **OPTIONS)

@@ -69,6 +69,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(("index", "arguments"), list(enumerate(CASES)))
+@pytest.mark.slow
 def test_command_line(folder, index, arguments):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     run = cli(

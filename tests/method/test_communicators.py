@@ -31,6 +31,7 @@ def test_a_group_works_and_fails_without_the_rest_of_the_world():
 
 
 @pytest.mark.skipif(not hasattr(ctypes.CDLL(None), "mallinfo2"), reason="needs glibc to count allocated bytes")
+@pytest.mark.slow
 def test_repeated_calls_leak_nothing(tmp_path):
     """MPI gives out its lowest free handles, so a leak moves those of new objects. FFTW's plans die with their
     Python objects. The collector is off: memory that only it could free would pile up between its rounds."""

@@ -15,7 +15,7 @@ def test_equals_brute_force(case, seed):
     case(seed)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_equals_brute_force_under_mpirun(ranks):
     code = """
         import cases
@@ -57,6 +57,7 @@ def test_small_messages_and_chunks_change_nothing(ranks):
     assert script(code, ranks=ranks).stdout.count("done") == ranks
 
 
+@pytest.mark.slow
 def test_more_ranks_than_planes():
     code = """
         import brute, cases, numpy as np

@@ -97,7 +97,7 @@ def test_bad_bins_are_refused(edges, box, message):
         count(scatter(0, 5, box), edges=edges, box=box, periodic=True)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_ranks_agree_with_brute_force(ranks):
     code = """
         import itertools

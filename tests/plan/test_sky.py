@@ -179,6 +179,7 @@ for count in range(1, 4):
 """
 
 
+@pytest.mark.slow
 def test_files_selections_and_drawn_randoms_are_the_same_on_any_ranks(tmp_path):
     Table(SKY | {"SYS": SKY["Z"] + 1, "NOZ": np.ones(2000), "CP": np.arange(2000) % 2 + 1}).write(
         tmp_path / "galaxy.csv"

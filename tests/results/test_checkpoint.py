@@ -39,6 +39,7 @@ def resume(capsys, source="points.npy", **options):
     ],
     ids=["whole", "mask", "subvolumes", "jackknife", "pairs", "pairs in subvolumes"],
 )
+@pytest.mark.slow
 def test_a_run_killed_on_two_ranks_resumes_on_one(capsys, options, stage, kept):
     run_faulty("cli", "SIGKILL", 0, stage, "points.npy", "out.h5", checkpoint="stages", **options)
     result, resumed = resume(capsys, **options)

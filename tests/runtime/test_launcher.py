@@ -71,6 +71,7 @@ def test_the_other_mpis_mpirun_is_refused_once(tmp_path, mpirun, env):
 
 
 @pytest.mark.parametrize(("library", "mpirun", "env"), [("MPICH", MPIRUN, {}), ("Open MPI", OPEN_MPIRUN, OPEN_MPI)])
+@pytest.mark.slow
 def test_one_result_on_1_2_3_5_and_8_ranks(tmp_path, library, mpirun, env):
     """Groups of one world work side by side. In the thin case one slab has all points, and some have no plane."""
     require(mpirun)
@@ -120,6 +121,7 @@ assert not [mapped for mapped in psutil.Process().memory_maps() if "vader_segmen
 """
 
 
+@pytest.mark.slow
 def test_ranks_that_share_no_memory_and_no_cache_talk_over_tcp(tmp_path):
     require(OPEN_MPIRUN)
     expected = measure(write_inputs(tmp_path), randoms=tmp_path / "randoms.npy")

@@ -11,6 +11,8 @@ from support import cli
 
 import pespice
 
+pytestmark = pytest.mark.slow
+
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 
 

@@ -39,6 +39,7 @@ def test_window_gives_the_bands_of_a_field_without_noise(shape, box, taper):
 
 
 @pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.slow
 def test_integral_constraint_accounts_for_a_mean_from_the_data(masked):
     """The same fields with their true mean cancel most of the noise."""
     shape, rng = (48, 48), np.random.default_rng(2)

@@ -18,7 +18,7 @@ def test_equals_a_plain_fft(case, seed):
     case(seed)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_equals_a_plain_fft_under_mpirun(ranks):
     code = """
         import direct_cases

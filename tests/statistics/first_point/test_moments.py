@@ -22,7 +22,7 @@ def test_harmonics_add_up_to_a_legendre_polynomial(ell, seed):
     assert out[0] == pytest.approx(eval_legendre(ell, a @ b / np.linalg.norm(a) / np.linalg.norm(b)), abs=1e-9)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_moments_equal_brute_force(ranks):
     done = support.script("import first_point_cases; first_point_cases.main()", ranks=ranks, timeout=120)
     assert done.stdout.count("checked") == ranks

@@ -25,7 +25,7 @@ def table(path, height):
     return path
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_any_rank_count_gives_the_same(ranks, tmp_path):
     run([sys.executable, "-m", "mpi4py", HELPERS / "covariance_cases.py", tmp_path / "made.npz"], ranks=ranks)
     with np.load(tmp_path / "made.npz") as made:

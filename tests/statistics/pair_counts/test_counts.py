@@ -21,7 +21,7 @@ def test_equals_a_double_loop(case, seed):
     case(seed)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3])
+@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=pytest.mark.slow)])
 def test_equals_a_double_loop_under_mpirun(ranks):
     code = f"""
         import count_cases

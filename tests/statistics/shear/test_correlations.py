@@ -15,7 +15,7 @@ def test_brute_force_on_one_rank():
     cases.check_all()
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_brute_force_on_several_ranks(ranks):
     script("import shear_cases; shear_cases.check_all()", ranks=ranks)
 

@@ -16,7 +16,7 @@ def test_sums_equal_brute_force():
     cases.main()
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, pytest.param(3, marks=pytest.mark.slow)])
 def test_sums_equal_brute_force_under_mpi(ranks):
     assert script("import three_point_cases as cases; cases.main()", ranks=ranks).stdout.count("checked") == ranks
 
