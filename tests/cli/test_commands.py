@@ -138,6 +138,7 @@ def test_a_box_that_looks_wrong_draws_a_warning(box, periodic):
         pespice.measure(POINTS, box=box, grid=32, periodic=periodic)
 
 
+@pytest.mark.slow
 def test_ranks_may_bring_their_own_rows_but_must_say_so():
     code = """
         import cases, numpy as np, pespice, pytest

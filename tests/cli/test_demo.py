@@ -23,6 +23,7 @@ def test_the_closed_forms_are_a_fourier_pair():
     np.testing.assert_allclose(pespice.xi_to_pk(clusters.true_xi, k), clusters.true_pk(k), rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_measurement_finds_the_truth_and_the_pseudo_spectrum_does_not(finished):
     result = pespice.load(finished[0] / "my demo/result.h5")
     xi, pk, truth = result.xi, result.pk, result.predict(clusters.true_pk)
@@ -33,6 +34,7 @@ def test_the_measurement_finds_the_truth_and_the_pseudo_spectrum_does_not(finish
     assert np.any(abs(pk.pseudo - truth) > 5 * pk.error)
 
 
+@pytest.mark.slow
 def test_it_reports_once_and_draws(finished):
     place, done = finished
     assert done.stderr == ""
@@ -41,6 +43,7 @@ def test_it_reports_once_and_draws(finished):
     assert imread(place / "my demo/demo.png").std() > 0.05
 
 
+@pytest.mark.slow
 def test_the_suggested_commands_work(finished):
     place, done = finished
     for command in done.stdout.split("Try next:\n")[1].splitlines():

@@ -45,6 +45,7 @@ def test_a_fault_at_any_stage_ends_the_job(catalogue, output, rank, stage, fault
 
 
 @pytest.mark.parametrize(("fault", "words"), [("refuse", "injected"), ("memory", "out of memory")])
+@pytest.mark.slow
 def test_a_foreseen_error_on_one_rank_alone_ends_the_job(catalogue, output, fault, words):
     assert f"on rank 1: {words}" in the_error(run_faulty("cli", fault, 1, "DD: x and y", catalogue, output))
 
@@ -97,6 +98,7 @@ def test_a_broken_write_leaves_the_earlier_result(catalogue, output, fault, stag
     assert output.read_bytes() == earlier
 
 
+@pytest.mark.slow
 def test_sigterm_ends_a_rank_that_is_stuck_in_mpi(catalogue, output):
     done = run_faulty("cli", "deaf", 0, "check the input", catalogue, output, ranks=None)
     assert "stopped by SIGTERM" in the_error(done)

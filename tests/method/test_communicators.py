@@ -7,6 +7,7 @@ from jobs import write_inputs
 from support import script
 
 
+@pytest.mark.slow
 def test_a_group_works_and_fails_without_the_rest_of_the_world():
     done = script(
         """

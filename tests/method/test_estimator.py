@@ -28,6 +28,7 @@ def test_equals_brute_force_under_mpirun(ranks):
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
 def test_small_messages_and_chunks_change_nothing(ranks):
     code = """
         import cases

@@ -196,6 +196,7 @@ def test_bad_input_is_refused(change, message):
         lognormal_mock(TABLE, **options)
 
 
+@pytest.mark.slow
 def test_any_number_of_ranks_gives_the_bits_of_one(tmp_path):
     code = """
         import sys, h5py, numpy as np

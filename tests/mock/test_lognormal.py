@@ -61,6 +61,7 @@ def test_a_grid_has_the_tables_power(box, grid, amplitude):
     ("box", "grid", "amplitude", "density"),
     [((160, 144, 128), (40, 36, 32), 150, 0.02), ((400, 300), (99, 75), 25, 1)],
 )
+@pytest.mark.slow
 def test_a_catalogue_has_the_tables_power_and_poisson_noise(box, grid, amplitude, density):
     fine = 2 * np.array(grid)
     vectors = wavevectors(box, fine)

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 import numpy as np
+import pytest
 from support import script
 from writers import write_gadget, write_hdf5_snapshot, write_subfind, write_swift_index
 
@@ -27,6 +28,7 @@ COUNT_OPENS = """
 """
 
 
+@pytest.mark.slow
 def test_opens_under_mpirun(tmp_path):
     points = np.random.default_rng(0).random((10 * PIECES, 3)) * 100
     particles = {1: {"pos": points, "vel": points}}

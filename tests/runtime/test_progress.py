@@ -49,6 +49,7 @@ def test_a_single_process_draws_a_bar(command):
 
 
 @pytest.mark.parametrize(("mpirun", "env"), MPIRUNS)
+@pytest.mark.slow
 def test_mpirun_at_a_terminal_draws_one_bar(command, mpirun, env):
     require(mpirun)
     shown = on_terminal([mpirun, "-n", "2", *command], env)

@@ -41,6 +41,7 @@ def test_any_rank_count_gives_the_same(ranks, tmp_path):
         {"periodic": True, "fold": [2], "edges": [6, 12, 18, 25, 35], "k_edges": [0.1, 0.25, 0.45]},
     ],
 )
+@pytest.mark.slow
 def test_unclustered_points_scatter_as_the_errors_say(more):
     """Over all values at once, in which 50 samples measure the scatter to about 5%."""
     options = BOX | more
