@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pespice.geometry.bins import TIE
 from pespice.plot.curves import CurvePanel
 from pespice.plot.image import ImagePanel, Plane
 from pespice.plot.multipoles import MultipolePanel
@@ -12,12 +11,12 @@ from pespice.plot.panel import Measured
 from pespice.plot.points import PLAIN, SMOOTHED, Points, band_points
 from pespice.plot.theory import AS_CORRELATION, AS_SPECTRUM
 from pespice.power.bands import band_centres
-from pespice.statistics.monopole.correlation import SMOOTHED_CELLS
+from pespice.statistics.monopole.correlation import is_smoothed
 
 
 def _grid_kinds(result: Measured, edges: np.ndarray) -> np.ndarray:
     """These statistics come from the grid, also in the bins in which ξ(r) comes from pair counts."""
-    return np.where(edges[:-1] < SMOOTHED_CELLS * max(result.settings["cell"]) * (1 - TIE), SMOOTHED, PLAIN)
+    return np.where(is_smoothed(edges[:-1], max(result.settings["cell"])), SMOOTHED, PLAIN)
 
 
 def _by_order(bins: Points, ells: np.ndarray, rows: np.ndarray, errors: np.ndarray | None) -> dict[int, Points]:

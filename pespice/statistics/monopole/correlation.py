@@ -16,6 +16,11 @@ SMOOTHED_CELLS = 4
 """Beyond this many cells, CIC changes ξ ∝ r^−1.8 by less than 1.5%."""
 
 
+def is_smoothed(start: np.ndarray | float, cell: float) -> np.ndarray:
+    """Whether the grid smooths a range of separations that begins at `start`. `cell` is a cell's longest side."""
+    return np.less(start, SMOOTHED_CELLS * cell * (1 - TIE))
+
+
 def bin_shells(shells: Shells, edges: np.ndarray, average: str) -> np.ndarray:
     """Rows of ξ, mean r, DD and RR. The first two are NaN in a bin without pairs."""
     top, bottom = shells.fraction(average)
@@ -50,5 +55,5 @@ def correlation(samples: Samples, edges: np.ndarray, average: str, cell: tuple[f
     xi, scatter = samples.with_scatter(lambda sums: rows(sums)[0])
     _, r, dd, rr = samples.total(rows)
     r = np.where(np.isnan(r), band_centres(edges, len(cell)), r / len(samples.central))
-    smoothed = ~counted & (edges[:-1] < SMOOTHED_CELLS * max(cell) * (1 - TIE))
+    smoothed = ~counted & is_smoothed(edges[:-1], max(cell))
     return Correlation(edges, r, xi, dd, rr, np.where(counted, "pairs", "grid"), smoothed, **scatter)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from pespice.errors import PespiceError, warn
-from pespice.geometry.bins import TIE, bin_sums, ratio
+from pespice.geometry.bins import bin_sums, ratio
 from pespice.geometry.sums import Sums
 from pespice.power import flat_sky
 from pespice.power.bands import band_centres
 from pespice.statistics.base import Estimation
 from pespice.statistics.monopole import scales
-from pespice.statistics.monopole.correlation import SMOOTHED_CELLS
+from pespice.statistics.monopole.correlation import SMOOTHED_CELLS, is_smoothed
 from pespice.statistics.monopole.estimates import Correlation
 from pespice.statistics.shear.cosebis import DEFAULT_MODES, Cosebis, check_range
 from pespice.statistics.shear.estimates import COSEBIS, ShearEstimate, ShearShells
@@ -82,7 +82,7 @@ def cosebis_of(estimation: Estimation) -> Cosebis | None:
     if shells.plus is None:
         raise PespiceError("--cosebis needs two shears, and --cross is none; leave one of them out")
     check_range(options.cosebis, estimation.shared(Spectra).rmax)
-    if options.cosebis[0] < SMOOTHED_CELLS * cell * (1 - TIE):
+    if is_smoothed(options.cosebis[0], cell):
         warn(
             f"--cosebis starts within {SMOOTHED_CELLS} cells of zero, where the grid smooths ξ± and mixes E into B; "
             f"start at {SMOOTHED_CELLS * cell:.3g} or beyond, or use smaller cells"
@@ -110,5 +110,5 @@ def _empty_correlation(estimation: Estimation) -> Correlation:
 
     dd, rr, moment = estimation.samples.total(rows)
     r = np.where(rr == 0, band_centres(edges, 2), ratio(moment, rr))
-    smoothed = edges[:-1] < SMOOTHED_CELLS * max(estimation.cell) * (1 - TIE)
+    smoothed = is_smoothed(edges[:-1], max(estimation.cell))
     return Correlation(edges, r, 0 * r, dd, rr, np.full(len(r), "grid"), smoothed)
