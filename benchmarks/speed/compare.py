@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import harness
+import inputs
 import numpy as np
 import peers
 from harness import HERE, OUT, Run
@@ -66,8 +67,8 @@ def cases(galaxies: Path) -> dict[str, Callable[[], Case]]:
             ours(*paper, 768, *bands, output=OUT / "theirs.h5"), lambda: pespice.load(OURS).pk.pk, 5e-3, 2,
             lambda gib: gib / 2, their_ranks=2, their_values=lambda: pespice.load(OUT / "theirs.h5").pk.pk),
         "mask": lambda: Case(
-            "768³, general mask", "padded scipy.fft, twice", ours(*paper, 768, "--mask", harness.general_mask(768)),
-            peer("scipy_masked", galaxies, harness.general_mask(768)), check, 1e-4, 4, lambda _: 6),
+            "768³, general mask", "padded scipy.fft, twice", ours(*paper, 768, "--mask", inputs.general_mask(768)),
+            peer("scipy_masked", galaxies, inputs.general_mask(768)), check, 1e-4, 4, lambda _: 6),
         "pfft": lambda: Case(
             "384³, edge-corrected", "plain PFFT", ours(*paper, 384), peer("plain_pfft", galaxies, 384),
             check, 1e-4, 3, lambda gib: gib / 4, their_ranks=2),
@@ -76,8 +77,8 @@ def cases(galaxies: Path) -> dict[str, Callable[[], Case]]:
             rebinned(peers.CELL_EDGES * 420 / 768), 1e-2, 4, lambda gib: gib / 2),
         "assign": lambda: Case(
             "CIC of 10⁸ points on 512³", "Pylians MA",
-            peer("pespice_corner", harness.uniform_points(10**8), 512, output=OUT / "ours.npy"),
-            peer("pylians_corner", harness.uniform_points(10**8), 512), lambda: np.load(OUT / "ours.npy"), 1e-4, 4),
+            peer("pespice_corner", inputs.uniform_points(10**8), 512, output=OUT / "ours.npy"),
+            peer("pylians_corner", inputs.uniform_points(10**8), 512), lambda: np.load(OUT / "ours.npy"), 1e-4, 4),
         "xi": lambda: Case(
             "384³, ξ from 8 to 60 Mpc/h", "Corrfunc",
             ours("--periodic", "--grid", 384, "--edges", commas(peers.COUNT_EDGES)),

@@ -61,32 +61,6 @@ def parser(description: str | None, cases: Sequence[str]) -> argparse.ArgumentPa
     return parser
 
 
-def uniform_points(count: int) -> Path:
-    """A file of points in random order in a box of 420. It is made once."""
-    import h5py
-    import numpy as np
-
-    path = OUT / f"uniform-{count}.h5"
-    if not path.exists():
-        with h5py.File(path.with_suffix(".partial"), "w") as file:
-            for axis, name in enumerate("xyz"):
-                file[name] = np.random.default_rng(axis).random(count, np.float32) * np.float32(419.999)
-        path.with_suffix(".partial").rename(path)
-    return path
-
-
-def general_mask(cells: int) -> Path:
-    """A mask without symmetry: a tilted ellipsoid with drilled holes. It is made once."""
-    import numpy as np
-
-    path = OUT / f"mask-{cells}.npy"
-    if not path.exists():
-        x, y, z = np.ix_(*[np.linspace(-1, 1, cells, dtype=np.float32)] * 3)
-        holes = np.sin(17 * y + 3 * z) * np.sin(23 * z) > 0.8
-        np.save(path, [(plane**2 + (y + 0.3 * plane) ** 2 + 0.8 * z**2 < 1.3)[0] & ~holes[0] for plane in x])
-    return path
-
-
 def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)) + "\n"
 

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import harness
+import inputs
 import numpy as np
 from harness import OUT, Run
 
@@ -63,7 +64,7 @@ def grids(galaxies: Path, repeats: int) -> Rows:
 def surveys(galaxies: Path, repeats: int) -> Rows:
     yield ["grid", "footprint", *PLANNED]
     for side in (384, 768, 1024):
-        for name, path in {"randoms": harness.uniform_points(10**7), "mask": harness.general_mask(side)}.items():
+        for name, path in {"randoms": inputs.uniform_points(10**7), "mask": inputs.general_mask(side)}.items():
             yield [f"{side}³", name, *timed(galaxies, {"grid": side, "rmax": 280, name: path}, repeats)[1]]
 
 
@@ -82,7 +83,7 @@ def largest(galaxies: Path, repeats: int) -> Rows:
 def rows(galaxies: Path, repeats: int) -> Rows:
     yield ["rows", *PLANNED]
     for count in (10**7, 3 * 10**7, 10**8):
-        yield [f"{count:,}", *timed(harness.uniform_points(count), {"grid": 256, "periodic": True}, repeats)[1]]
+        yield [f"{count:,}", *timed(inputs.uniform_points(count), {"grid": 256, "periodic": True}, repeats)[1]]
 
 
 def clusters(galaxies: Path, repeats: int) -> Rows:
