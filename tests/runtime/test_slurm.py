@@ -45,6 +45,15 @@ def test_one_measurement(slurm, catalogue, tmp_path, script, shape):
     assert "█" not in log
 
 
+def test_the_wheel_sends_no_address_too_long_for_slurm(slurm, tmp_path):
+    """MPICH cuts a long value into segments that can overrun SLURM's line, depending on the bytes in them."""
+    start = "python", "-c", "from mpi4py import MPI"
+    done = slurm.run("srun", "--mpi=pmi2", "-N2", "-n2", *start, cwd=tmp_path, env={"PMI_DEBUG": "1"})
+    puts = [line for line in (done.stdout + done.stderr).splitlines() if "cmd=put " in line]
+    assert puts
+    assert not [line for line in puts if "segments=" in line]
+
+
 def test_an_array_shares_out_the_mocks_and_each_task_measures_one_rr(slurm, catalogue, tmp_path):
     for seed in (1, 2, 3):
         np.save(tmp_path / f"mock {seed}.npy", points(seed))
