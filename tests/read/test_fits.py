@@ -1,5 +1,8 @@
 """What FITS files say of their values and their pixels, against astropy's own reading."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -9,6 +12,7 @@ from small_surveys import opened, rows_of
 
 from pespice.errors import PespiceError, PespiceWarning
 from pespice.read import open_grid, open_table
+from pespice.read.fits.header import Header
 
 WHOLE = np.s_[:, :]
 
@@ -113,3 +117,44 @@ def test_a_header_without_end_is_refused_at_a_limit(tmp_path):
     (tmp_path / "endless").write_bytes(fits.Header({"SIMPLE": True}).tostring(endcard=False).encode() * 6000)
     with pytest.raises(PespiceError, match="limit of 180,000 cards"):
         open_table(tmp_path / "endless")
+
+
+CARDS = [
+    *("A       = 'it''s' / a 'quote'", "A       = '  two / parts '/", "A       = ''", "a       = T", "A       =F"),
+    *(
+        "A       = -007 / whole",
+        "A       = +1.E-3",
+        "A       = .5",
+        "A       = 1.5D2",
+        "A       = 1e3",
+        "A       = - 4",
+    ),
+    *("A= 3", "A       =", "A       =  / none", "HIERARCH a = 'long name'", "A       = (1, 2)", "A       = 'é'"),
+    "A       = 'goes &'".ljust(80) + "CONTINUE  'on'",
+    "A       = 1".ljust(80) + "A       = 2",
+    "B       = broken".ljust(80) + "A       = 2",
+]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("cards", CARDS)
+def test_cards_have_the_values_that_astropy_reads(cards):
+    text = cards.ljust(160) + "".join(
+        card.ljust(80) for card in ("COMMENT  one = 1", "COMMENT two", "END", "C       = 1")
+    )
+    ours, theirs = Header(text), fits.Header.fromstring(text)
+    assert (ours.comments, "C" in ours) == (list(theirs["COMMENT"]), False)
+    try:
+        expected = theirs["A"]
+    except fits.VerifyError:
+        with pytest.raises(fits.VerifyError):
+            ours["A"]
+    else:
+        assert (ours["A"], type(ours["a"])) == (expected, type(expected))
+
+
+def test_plain_files_open_without_astropy(tmp_path):
+    Table({"ra": [1.0], "dec": [2.0]}, units={"ra": "deg"}).write(tmp_path / "table.fits")
+    fits.writeto(tmp_path / "map.fits", np.ones((3, 4)))
+    code = "import sys; from pespice import read; read.open_table('table.fits'); read.open_grid('map.fits'); "
+    subprocess.run([sys.executable, "-c", code + "assert 'astropy' not in sys.modules"], cwd=tmp_path, check=True)

@@ -1,4 +1,4 @@
-"""The header and data units of a FITS file. Astropy parses the headers; the data are read in place."""
+"""The header and data units of a FITS file. The data are read in place."""
 
 import math
 import warnings
@@ -8,14 +8,12 @@ from dataclasses import dataclass
 from io import BufferedIOBase
 
 import numpy as np
-from astropy.io import fits
-from astropy.utils.exceptions import AstropyWarning
 
 from pespice.errors import PespiceError
 from pespice.read.files import File, reading
+from pespice.read.fits.header import CARD, Header
 
 BLOCK = 2880
-CARD = 80
 MOST_CARDS = 180_000
 """Of one header. Without a limit, a file that lacks its END card would be read whole."""
 
@@ -23,7 +21,7 @@ MOST_CARDS = 180_000
 @dataclass(frozen=True)
 class Hdu:
     number: int
-    header: fits.Header
+    header: Header
     offset: int
     """Of the data."""
 
@@ -105,7 +103,7 @@ def is_healpix(name: str) -> PespiceError:
 def reading_fits(name: str) -> Iterator[None]:
     """Real headers break the standard in small ways, of which astropy would warn on every rank."""
     with reading(name, "FITS"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", AstropyWarning)
+        warnings.filterwarnings("ignore", module="astropy")
         yield
 
 
@@ -136,7 +134,7 @@ def _hdus(file: File, stream: BufferedIOBase) -> Iterator[Hdu]:
             if len(blocks) * BLOCK > MOST_CARDS * CARD:
                 raise ValueError(f"a header goes on beyond the limit of {MOST_CARDS:,} cards")
         text = b"".join(blocks).decode("latin-1")
-        hdu = Hdu(number, fits.Header.fromstring(text), stream.tell())
+        hdu = Hdu(number, Header(text), stream.tell())
         file.require(hdu.offset + hdu.size)
         yield hdu
         stream.seek(hdu.offset + hdu.size + -hdu.size % BLOCK)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from astropy.io import fits
 
 from pespice.errors import PespiceError
 from pespice.read.arrays import check_grid, layer_index
@@ -42,6 +41,8 @@ class FitsImage(Grid):
         return self._scaling.apply(stored).astype(self.dtype, copy=False)
 
     def _unpack(self, block: tuple[slice, ...]) -> np.ndarray:
+        from astropy.io import fits
+
         spans = [range(length)[part] for length, part in zip(self.shape, block, strict=True)]
         if not all(spans):
             return np.empty([len(span) for span in spans], self.dtype)
@@ -78,7 +79,8 @@ def _blanks(hdu: Hdu) -> tuple[int, ...]:
     """The stored integers that mark no value. In a compressed image of floats, astropy has put NaN already."""
     header = hdu.header
     blanks = [header[key] for key in ("BLANK", "ZBLANK") if isinstance(header.get(key), int)]
-    if hdu.is_compressed and not blanks and "ZBLANK" in header["TTYPE*"].values() and header["ZBITPIX"] > 0:
+    columns = (header[key] for key in header if key.startswith("TTYPE"))
+    if hdu.is_compressed and not blanks and "ZBLANK" in columns and header["ZBITPIX"] > 0:
         # Each tile has a mark of its own, for which astropy puts the lowest integer.
         blanks.append(-(2 ** (header["ZBITPIX"] - 1)))
     return tuple(blanks)

@@ -5,10 +5,10 @@ import re
 import warnings
 
 import numpy as np
-from astropy.io import fits
 
 from pespice.errors import warn
 from pespice.read.base import Metadata
+from pespice.read.fits.header import Header
 from pespice.read.units import ANGLE, LENGTH, parse_unit
 
 LONGITUDE, LATITUDE = re.compile(r"RA\b|.LON|..LN"), re.compile(r"DEC\b|.LAT|..LT")
@@ -16,7 +16,7 @@ SAME = 1e-5
 """A true size this close to the header's step is that step, so that square pixels stay square."""
 
 
-def describe_image(name: str, header: fits.Header, axes: list[int], shape: tuple[int, ...]) -> Metadata:
+def describe_image(name: str, header: Header, axes: list[int], shape: tuple[int, ...]) -> Metadata:
     """What the header says of the cells. `axes` has the header's number for each axis of `shape`."""
     if len(axes) == 2 and (steps := _angular_steps(header, axes)):
         kinds = [str(header.get(f"CTYPE{axis}") or "").upper() for axis in axes]
@@ -34,17 +34,18 @@ def describe_image(name: str, header: fits.Header, axes: list[int], shape: tuple
     return _in_space(header, axes, shape)
 
 
-def _on_the_sphere(header: fits.Header, axes: list[int], shape: tuple[int, ...], steps: tuple[float, ...]) -> Metadata:
+def _on_the_sphere(header: Header, axes: list[int], shape: tuple[int, ...], steps: tuple[float, ...]) -> Metadata:
     """The pixel at the middle of the map, and how far the others, out to its edges, depart from it."""
     from astropy.coordinates import angular_separation
+    from astropy.io import fits
     from astropy.wcs import WCS
 
-    header = header.copy()
+    cards = fits.Header.fromstring(header.text)
     for axis in axes:  # wcslib knows fewer spellings than are in use.
         if (unit := parse_unit(str(header.get(f"CUNIT{axis}") or ""))) and unit.size == 1:
-            header[f"CUNIT{axis}"] = "deg"
+            cards[f"CUNIT{axis}"] = "deg"
     with warnings.catch_warnings(action="ignore"):
-        wcs = WCS(header, naxis=sorted(axes))
+        wcs = WCS(cards, naxis=sorted(axes))
 
     def direction(index: np.ndarray) -> np.ndarray:
         world = wcs.all_pix2world(index[:, ::-1], 0)
@@ -67,7 +68,7 @@ def _on_the_sphere(header: fits.Header, axes: list[int], shape: tuple[int, ...],
     return Metadata(pixel=tuple(pixel.tolist()), distortion=float(max(distortion, skew)))
 
 
-def _angular_steps(header: fits.Header, axes: list[int]) -> tuple[float, ...] | None:
+def _angular_steps(header: Header, axes: list[int]) -> tuple[float, ...] | None:
     """The sides of a pixel in degrees, in the plane of the projection."""
     units = [_degrees_per_unit(header, axis) for axis in axes]
     sides = _sides(header, axes, units)
@@ -76,7 +77,7 @@ def _angular_steps(header: fits.Header, axes: list[int]) -> tuple[float, ...] | 
     return sides if all(units) and all(sides) and (described or sides != (1, 1)) else None
 
 
-def _in_space(header: fits.Header, axes: list[int], shape: tuple[int, ...]) -> Metadata:
+def _in_space(header: Header, axes: list[int], shape: tuple[int, ...]) -> Metadata:
     """The box of an image whose axes are all in one unit of length."""
     spelled, *others = {str(header.get(f"CUNIT{axis}") or "").strip() for axis in axes}
     unit, sides = parse_unit(spelled), _sides(header, axes, [1.0] * len(axes))
@@ -85,21 +86,21 @@ def _in_space(header: fits.Header, axes: list[int], shape: tuple[int, ...]) -> M
     return Metadata(length_unit=spelled, box=tuple(np.multiply(sides, shape).tolist()))
 
 
-def _sides(header: fits.Header, axes: list[int], units: list[float]) -> tuple[float, ...]:
+def _sides(header: Header, axes: list[int], units: list[float]) -> tuple[float, ...]:
     """A step along pixel axis j moves by CDi_j along world axis i, whatever the rotation."""
     return tuple(
         math.hypot(*(unit * _step(header, i, j, axes) for i, unit in zip(axes, units, strict=True))) for j in axes
     )
 
 
-def _step(header: fits.Header, i: int, j: int, axes: list[int]) -> float:
+def _step(header: Header, i: int, j: int, axes: list[int]) -> float:
     if any(f"CD{world}_{pixel}" in header for world in axes for pixel in axes):
         return header.get(f"CD{i}_{j}", 0)
     has_matrix = any(f"PC{world}_{pixel}" in header for world in axes for pixel in axes)
     return header.get(f"CDELT{i}", int(has_matrix)) * header.get(f"PC{i}_{j}", int(i == j))
 
 
-def _degrees_per_unit(header: fits.Header, axis: int) -> float:
+def _degrees_per_unit(header: Header, axis: int) -> float:
     """0 for an axis that is no angle."""
     spelled, kind = (str(header.get(f"{key}{axis}") or "").strip() for key in ("CUNIT", "CTYPE"))
     if spelled:

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from astropy.io import fits
 
 from pespice.errors import PespiceError
 from pespice.read.arrays import ArrayTable, Field, distinct, looks_like_grid, named_fields, not_numbers, units_by_column
@@ -15,6 +14,7 @@ from pespice.read.binary.records import read_records
 from pespice.read.curves.treecorr import with_treecorr
 from pespice.read.files import COPY_AGAIN, File
 from pespice.read.fits.hdu import Hdu, Scaling, find_hdu, is_healpix, reading_fits
+from pespice.read.fits.header import Header
 from pespice.read.positions import has_positions
 
 NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "L": "S1"}
@@ -94,7 +94,7 @@ def open_table(file: File, selector: str | None) -> Table:
     raise PespiceError(f"{name}: it holds no table; name another HDU or, if the file is truncated, {COPY_AGAIN}")
 
 
-def _scaling(header: fits.Header, number: int, stored: np.dtype) -> Scaling:
+def _scaling(header: Header, number: int, stored: np.dtype) -> Scaling:
     scaling = Scaling(header.get(f"TSCAL{number}", 1), header.get(f"TZERO{number}", 0))
     null = str(header.get(f"TNULL{number}", "")).strip()
     if not re.fullmatch(r"[-+]?\d+", null):
@@ -107,9 +107,9 @@ def _scaling(header: fits.Header, number: int, stored: np.dtype) -> Scaling:
     return replace(scaling, blanks=tuple(blanks))
 
 
-def _astropy_units(header: fits.Header) -> dict[str, str]:
+def _astropy_units(header: Header) -> dict[str, str]:
     """Astropy keeps the units that FITS has no word for, such as Mpc/h, in comments. A backslash continues one."""
-    comments = "\n".join(map(str, header.get("COMMENT", ())))
+    comments = "\n".join(header.comments)
     found = re.search(r"--BEGIN-ASTROPY-SERIALIZED-COLUMNS--\n(.*)\n--END-ASTROPY", comments, re.DOTALL)
     return column_units([found[1].replace("\\\n", "")]) if found else {}
 
