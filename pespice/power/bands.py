@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from pespice.errors import warn
 from pespice.power import ogata
 from pespice.power.ogata import Function
+from pespice.power.waves import sum_waves
 
 RTOL = 1e-4
 """The quadrature's tolerance for a measured ξ."""
@@ -33,6 +34,11 @@ class Taper:
         u = np.clip((r / self.rmax - self.start) / (1 - self.start), 0, 1)
         return TAPERS[self.kind](u) * (r < self.rmax)
 
+    def rule(self, panels: int) -> tuple[np.ndarray, np.ndarray]:
+        """Gauss's nodes and weights up to r_max, twelve to a panel. One is cut where the fall begins with a kink."""
+        r, dr = gauss(np.sort(np.append(np.linspace(0, self.rmax, panels + 1), self.start * self.rmax)), 12)
+        return r.ravel(), dr.ravel()
+
 
 @dataclass(frozen=True)
 class Split:
@@ -55,9 +61,12 @@ def fade(r: np.ndarray, start: float, end: float) -> np.ndarray:
     return (u * u) ** 2 * (35 + u * (-84 + u * (70 - 20 * u)))
 
 
+_legendre_rule = lru_cache(np.polynomial.legendre.leggauss)
+
+
 def gauss(edges: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Gauss–Legendre nodes and weights between neighbouring edges, as [interval, node]."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
+    nodes, weights = _legendre_rule(count)
     half = np.diff(edges)[:, None] / 2
     return edges[:-1, None] + half * (1 + nodes), half * weights
 
@@ -88,6 +97,8 @@ class Bands:
     ell: int = 0
     smoothing: Callable[[np.ndarray], np.ndarray] = np.ones_like
     """The factor by which the power in ξ is too low. It is divided out."""
+    threads: int = 1
+    """They share the bands."""
 
     def power(self, split: Split) -> np.ndarray:
         power = self.of_points(split.r, split.weight)
@@ -141,9 +152,8 @@ class Bands:
     def window(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The matrix that takes P_ℓ at the evenly spaced `columns` to the bands; and the bands of ξ = 1."""
         rmax, step = self.taper.rmax, 2 * columns[0]
-        # Twelve nodes do for fifteen radians of the product of two waves. The taper's start is a kink.
-        panels = np.linspace(0, rmax, math.ceil((columns[-1] + self.edges[-1]) * rmax / 15) + 1)
-        r, dr = (values.ravel() for values in gauss(np.union1d(panels, self.taper.start * rmax), 12))
+        # Twelve nodes do for fifteen radians of the product of two waves.
+        r, dr = self.taper.rule(math.ceil((columns[-1] + self.edges[-1]) * rmax / 15))
         response = self.response(r, sphere(r, self.dim) * dr)
         modes = sphere(columns, self.dim) * step / (2 * np.pi) ** self.dim
         # Theory is faded out over the last columns, since a hard end would ring.
@@ -168,14 +178,4 @@ class Bands:
         return k, averaging
 
     def _sum_waves(self, outer: np.ndarray, inner: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Σⱼ j_ℓ(outer[i] inner[j]) weights[j], or the same with J₀ in 2D, in blocks that fit the cache."""
-        blocks = np.array_split(outer, 1 + len(outer) * len(inner) // 2**16)
-        return np.concatenate([self._wave(np.outer(block, inner)) @ weights for block in blocks])
-
-    def _wave(self, x: np.ndarray) -> np.ndarray:
-        if self.dim == 3 and self.ell == 0:
-            x = np.maximum(x, 1e-30)
-            return np.sin(x) / x
-        from scipy import special
-
-        return special.j0(x) if self.dim == 2 else special.spherical_jn(self.ell, x)
+        return sum_waves(outer, inner, weights, self.ell, self.dim, self.threads)

@@ -1,4 +1,4 @@
-"""P(k) and its multipoles from the lags of a grid: a sum over the lattice near zero, and Ogata's rule beyond."""
+"""P(k) and its multipoles from the lags of a grid: a sum over the lattice near zero, and an integral beyond."""
 
 from dataclasses import fields, replace
 from functools import cached_property
@@ -110,7 +110,7 @@ class GridSpectrum:
             return power
         if self._every_lag:
             return power + (2 * ell + 1) * self._volume * bands.of_shells(r, terms * (1 - fade(r, *bands.handover)))
-        if self._central.inner and bands.taper.kind == "cosine":
+        if self._central.inner:
             return power + bands.of_outer(outer)
         knots = int(self._rmax / max(self._cell))
         return power + bands.of_smooth(lambda r: outer(r) * (1 - fade(r, *bands.handover)), knots)

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pespice.power import ogata
 from pespice.power.bands import Bands, fade, gauss, sphere
 from pespice.power.cube import Cube
 from pespice.power.ogata import Function
@@ -18,6 +17,9 @@ from pespice.power.smoothing import Smoothing, octant
 
 FAR_TAPER = 30
 """A taper that falls over more than this many cells hardly changes across the assignment's cloud."""
+
+BLOCK = 2**13
+"""So many shells, and all that is made of them, stay in the cache."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,36 +70,39 @@ class GridBands(Bands):
         return np.sum([share[:, None] * values[place + i] for i, share in enumerate(shares)], axis=0)
 
     def of_shells(self, r: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        """As `of_points`, for very many. They are first shared among 40 evenly spaced points to a wave."""
+        """As `of_points`, for very many in order. They are first shared among 40 evenly spaced points to a wave."""
         k, averaging = self._samples
-        step, within = 0.15 / k[-1], r < self.taper.rmax
-        (place, shares), weight = _cubic(r[within] / step), (weight * self.taper(r))[within]
-        nodes = step * np.arange(-1, place.max() + 3)
-        spread = np.sum([np.bincount(place + i, share * weight, len(nodes)) for i, share in enumerate(shares)], axis=0)
+        step, count = 0.15 / k[-1], np.searchsorted(r, self.taper.rmax)
+        nodes = step * np.arange(-1, int(r[count - 1] / step) + 3)
+        spread = np.zeros(len(nodes))
+        for start in range(0, count, BLOCK):
+            block = slice(start, min(count, start + BLOCK))
+            (place, shares), tapered = _cubic(r[block] / step), weight[block] * self.taper(r[block])
+            for i, share in enumerate(shares):
+                spread[place[0] + i : place[-1] + i + 1] += np.bincount(place - place[0], share * tapered)
         return (-1) ** (self.ell // 2) * averaging @ self._sum_waves(k, abs(nodes), spread)
 
     def of_outer(self, xi: Function) -> np.ndarray:
-        """The bands of a smooth ξ's share beyond the lattice, by Ogata's rule with one step, which is fine enough."""
+        """The bands of a smooth ξ's share beyond the lattice. One matrix serves every ξ."""
         r, matrix = self._outer_rule
-        return (-1) ** (self.ell // 2) * matrix @ xi(r)
+        return (-1) ** (self.ell // 2) * xi(r) @ matrix
 
     @cached_property
     def _outer_rule(self) -> tuple[np.ndarray, np.ndarray]:
-        """Evenly spaced r, and [band, r]. ξ at the rule's nodes, which move with k, is interpolated between those."""
-        (k, averaging), rmax, half = self._samples, self.taper.rmax, self.dim / 2 - 1
-        cells = rmax / max(self.assignment.cell)
-        r = rmax / round(5 * cells) * np.arange(-1, round(5 * cells) + 3)
-        matrix = np.zeros((len(averaging), len(r)))
-        for q, band, share in zip(k, averaging.argmax(axis=0), averaging.max(axis=0), strict=True):
-            nodes = max(1024, 8 * cells, q * rmax)
-            step = 2.0 ** np.floor(np.log2(min(1 / 32, 2 * q * rmax / (np.pi * nodes) ** 2)))
-            x, weights = ogata.rule(self.ell + half, step, 2 ** int(2 * nodes).bit_length())
-            used = slice(*np.searchsorted(x, [q * self.handover[0], q * rmax]))
-            weights = weights[used] * x[used] ** (half + 1) * share * (2 * np.pi) ** (half + 1) / q**self.dim
-            place, shares = _cubic(x[used] / (q * r[2]))
-            for i, part in enumerate(shares):
-                matrix[band] += np.bincount(place + i, part * weights, len(r))
-        return r, matrix * (1 - fade(r, *self.handover)) * self.taper(r)
+        """Nodes r that all k share, and [r, band].
+
+        Ogata's rule needs so small a step to follow ξ from cell to cell that it becomes the trapezoidal rule. That is
+        used where the integrand goes smoothly to zero at both ends, and Gauss's where the taper ends in a step.
+        """
+        rmax, cell = self.taper.rmax, max(self.assignment.cell)
+        if self.taper.kind == "cosine":
+            step = rmax / round(5 * rmax / cell)
+            r = step * np.arange(int(self.handover[0] / step), round(rmax / step))
+            dr = np.full(len(r), step)
+        else:
+            panels = np.linspace(self.handover[0], rmax, 2 + int(2 * (rmax - self.handover[0]) / cell))
+            r, dr = (values.ravel() for values in gauss(panels, 4))
+        return r, Bands.response(self, r, sphere(r, self.dim) * dr * (1 - fade(r, *self.handover)))
 
     @cached_property
     def _mixed_modes(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -112,8 +117,7 @@ class GridBands(Bands):
         k, averaging = self._samples
         step, end = np.pi / (4 * taper.rmax), self.sharp_to + 0.4 * window.nyquist
         q = np.arange(step / 2, end, step)
-        panels = np.linspace(0, taper.rmax, int((end + k[-1]) * taper.rmax / 15) + 2)
-        r, dr = (values.ravel() for values in gauss(np.union1d(panels, taper.start * taper.rmax), 12))
+        r, dr = taper.rule(int((end + k[-1]) * taper.rmax / 15) + 1)
         both = self._sum_waves(r, k, np.vstack([averaging, averaging * window.mean(k)]).T)
         plain, scaled = np.hsplit(self._sum_waves(q, r, both * (sphere(r, self.dim) * dr * taper(r))[:, None]), 2)
         modes = sphere(q, self.dim) * step / (2 * np.pi) ** self.dim * fade(q, self.sharp_to, end)

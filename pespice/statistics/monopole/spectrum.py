@@ -15,6 +15,7 @@ from pespice.power.curve import Curve, Cusp
 from pespice.power.grid import FAR_END, NEAR_END, GridSpectrum
 from pespice.power.grid_lags import GridLags
 from pespice.power.smoothing import RELEASED_REACH, Smoothing
+from pespice.runtime import launcher
 from pespice.statistics.anisotropy.estimates import SpectrumMultipoles
 from pespice.statistics.base import Estimation
 from pespice.statistics.monopole import scales
@@ -57,7 +58,8 @@ class Inversion:
         self._kept_noise = estimation.facts.get("poisson_noise", 0.0) - estimation.facts.get("shot_noise", 0.0)
         """The part of the self-pairs that --shot-noise leaves in. Exact counts never hold any."""
         self.taper = Taper(options.taper, options.taper_start, self.rmax)
-        self._all = Bands(self._edges, len(cell), self.taper, smoothing=self._smoothing)
+        threads = min(options.threads or launcher.default_threads(), launcher.cores())
+        self._all = Bands(self._edges, len(cell), self.taper, smoothing=self._smoothing, threads=threads)
         self._on_grid = int(np.sum(self._edges[1:] <= (grid_limit * (1 + 1e-9) if counts else np.inf)))
         """The bands from this one on come from the counts joined with the grid."""
 
