@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from pespice.correlation.steps import assign, correlate, reduce
 from pespice.options import Options, describe
 from pespice.plan.inputs import open_inputs
+from pespice.plan.keeping import first_budget
 from pespice.plan.plan import make_plan
 from pespice.plan.preflight import agreed_threads, check_outputs, check_plan
 from pespice.plan.stamp import input_stamp
@@ -44,8 +45,8 @@ def run(
         check_outputs(inputs, options, output, overwrite, comm)
         stamp = parallel.on_root(comm, partial(input_stamp, inputs))
         # 2. Plan: settle the mesh, the statistics and the samples, and refuse what would not fit.
-        threads = agreed_threads(options.threads, comm)
-        plan = make_plan(inputs, options, comm, ranks=comm.size, threads=threads, exclude=exclude)
+        threads, budget = agreed_threads(options.threads, comm), first_budget(inputs, comm)
+        plan = make_plan(inputs, options, comm, ranks=comm.size, threads=threads, exclude=exclude, budget=budget)
         check_plan(plan, comm, progress)
     checkpoint = Checkpoint(plan, comm, progress)
     with progress.stage("prepare"):
@@ -74,7 +75,8 @@ def run(
         measured[sample.name] = sums if comm.rank == 0 else {}
     progress.prefix = ""
     facts = plan.facts() | plan.facts_of_input(tracers, regions) | {"input_stamp": stamp}
-    del samples, sample, cut
+    del samples, sample, cut, tracers
+    plan.kept.shrink(0)
     workspace.release()
 
     def estimate() -> Result:

@@ -19,7 +19,7 @@ from pespice.plan.plan import Plan, make_plan
 from pespice.plan.size import duration, size_of
 from pespice.plan.stamp import input_files
 from pespice.runtime import launcher, parallel
-from pespice.runtime.limits import PROCESS_BYTES, node_limits, size
+from pespice.runtime.limits import PROCESS_BYTES, node_limits, size, spare_share
 from pespice.runtime.printable import printable
 
 
@@ -40,6 +40,9 @@ def main(given: argparse.Namespace) -> None:
         members = left = [Member(sources[0] if sources else None, output, options)]
     plan, read = _largest_plan(members, ranks, threads)
     need = size_of(plan)
+    limit = convert("node_memory", given.node_memory, values.positive) * 2**30 if given.node_memory else math.inf
+    required = per_node * (PROCESS_BYTES + need.required)
+    need = need.keeping(spare_share(limit, required, per_node))
     per_rank = PROCESS_BYTES + sum(need.memory.values())
     seconds = len(left) * need.seconds(nodes, threads)
     facts = plan.facts()
@@ -60,9 +63,7 @@ def main(given: argparse.Namespace) -> None:
     print(report.pairs(lines))
     if ranks > plan.layout.modes:
         print(f"\nOnly {plan.layout.modes} ranks get a plane to work on; give the other cores to --threads.")
-    limit = math.inf
     if given.node_memory:
-        limit = convert("node_memory", given.node_memory, values.positive) * 2**30
         if per_rank * per_node > limit:
             enough = _nodes_needed(plan, nodes, per_node, limit)
             remedy = f"use {enough} nodes" if enough else "no number of such nodes will do; use fewer ranks on each"
@@ -70,7 +71,7 @@ def main(given: argparse.Namespace) -> None:
                 f"the job needs {size(per_rank * per_node)} of memory per node, more than the {size(limit)} of "
                 f"--node-memory; {remedy}, or a coarser grid"
             )
-    elif nodes == 1 and per_rank * per_node > (here := min(node_limits().values())):
+    elif nodes == 1 and required > (here := min(node_limits().values())):
         print(f"\nThat does not fit in the {size(here)} of this machine; --node-memory gives another node's.")
     if given.sbatch:
         if is_suite:
@@ -78,7 +79,7 @@ def main(given: argparse.Namespace) -> None:
                 sbatch.check_folder(folder)
         saving = replace(options, save_rr=None) if is_suite and suite.rr_is_saved(members, given.overwrite) else options
         sbatch.check_job(saving, [] if is_suite else [output], read, given.overwrite)
-        resources = sbatch.Resources(nodes, ranks, threads, seconds, per_rank * per_node, limit)
+        resources = sbatch.Resources(nodes, ranks, threads, seconds, required, limit, per_node * need.kept)
         used = [*read, *(member.output for member in members), *filter(None, [given.config])]
         options = replace(options, threads=threads)
         written = sbatch.write_script(given.sbatch, resources, sources, output, options, given.overwrite, used)
@@ -96,7 +97,7 @@ def _largest_plan(members: list[Member], ranks: int, threads: int) -> tuple[Plan
     chosen = [(first, members[0])] + ([(_opened(members[largest]), members[largest])] if largest else [])
     plans = [make_plan(inputs, m.options, parallel.ALONE, ranks=ranks, threads=threads) for inputs, m in chosen]
     read = list(dict.fromkeys(path for paths in files for path in paths))
-    return max(plans, key=lambda plan: sum(size_of(plan).memory.values())), read
+    return max(plans, key=lambda plan: size_of(plan).required), read
 
 
 def _is_finished(member: Member, *, strict: bool) -> bool:
@@ -135,6 +136,6 @@ def _nodes_needed(plan: Plan, tried: int, per_node: int, limit: float) -> int | 
     """The fewest nodes, above those `tried`, of which each stays within `limit`. Not all memory divides among them."""
     for nodes in range(tried + 1, max(plan.layout.mesh.shape[0], plan.layout.modes) // per_node + 2):
         spread = replace(plan, layout=replace(plan.layout, ranks=nodes * per_node))
-        if per_node * (PROCESS_BYTES + sum(size_of(spread).memory.values())) <= limit:
+        if per_node * (PROCESS_BYTES + size_of(spread).required) <= limit:
             return nodes
     return None

@@ -13,10 +13,8 @@ from pespice.cli import toml_file
 from pespice.errors import PespiceError
 from pespice.options import TABLE, Options, convert, flag_of
 from pespice.runtime.atomic import check_not_input, check_writable, replacing
+from pespice.runtime.limits import with_margin
 from pespice.runtime.printable import printable
-
-SPARE_BYTES = 2**27
-"""The least margin of memory per rank: the libraries that read some formats are not in the plan."""
 
 
 @dataclass(frozen=True)
@@ -29,11 +27,13 @@ class Resources:
     seconds: float
     node_bytes: float
     node_limit: float = math.inf
+    kept_bytes: float = 0.0
+    """What a node keeps besides to save time, if it has twice as much to spare."""
 
     def directives(self) -> dict[str, object]:
         """They ask for a quarter more memory if the node has it, and for three times the time and ten minutes."""
         per_node = -(-self.ranks // self.nodes)
-        memory = self.node_bytes + max(0.25 * self.node_bytes, per_node * SPARE_BYTES)
+        memory = with_margin(self.node_bytes, per_node) + 2 * self.kept_bytes
         return {
             "job-name": "pespice",
             "nodes": self.nodes,

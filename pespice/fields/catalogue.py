@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.fields.columns import Columns, label, require_finite
+from pespice.fields.columns import Columns, bounds_of, label, require_finite
+from pespice.fields.kept import Converted, KeptRows
 from pespice.fields.spin import ShearColumns
 from pespice.fields.summary import CatalogueSummary
 from pespice.fields.tracer import power_of_two
 from pespice.geometry.mesh import Mesh, Region, below
-from pespice.geometry.sky import Projection
+from pespice.geometry.sky import Projection, lengths
 from pespice.read.base import Table
 from pespice.runtime import parallel
 
@@ -67,6 +69,7 @@ class Catalogue:
     """The columns of a shear G on the points, which are checked as `values` is."""
     angles: tuple[float | None, ...] = (None,)
     """The points come with a weight for each of these: w Re(G e^(−iα)) for an angle α, and otherwise as above."""
+    kept: KeptRows = field(default_factory=KeptRows, compare=False)
 
     def points(self, comm: Intracomm, summary: CatalogueSummary | None = None) -> Iterator[np.ndarray]:
         """Collective. This rank's points in chunks, each row a position and a weight, in float64.
@@ -93,6 +96,11 @@ class Catalogue:
             pass
         return summary
 
+    def kept_in(self, store: KeptRows) -> Catalogue:
+        """The same, whose first pass leaves its rows in `store`. They serve it on any mesh and with any scale."""
+        store.expect(self._conversion)
+        return replace(self, kept=store)
+
     def normalised(self, summary: CatalogueSummary) -> Catalogue:
         """The same with a scale near the mean size of a weight. A power of two adds no rounding."""
         scale = power_of_two(summary.magnitude / summary.count)
@@ -115,45 +123,79 @@ class Catalogue:
                 "for a quantity such as a velocity, use --values"
             )
 
+    @property
+    def _later_columns(self) -> list[str]:
+        """Those that are needed after the conversion."""
+        named = [name for name in (self.density, self.values) if isinstance(name, str)]
+        return [*(self.shear.names if self.shear else ()), *self._more_columns(), *named]
+
+    @property
+    def _conversion(self) -> Hashable:
+        """All that `_read` depends on."""
+        columns = self.positions, self.weights, tuple(self._later_columns)
+        return self.table, columns, self.project, self.shift, self.drop_nonfinite, self.local
+
     def _chunks(self, comm: Intracomm) -> Iterator[Columns]:
-        names = [*self.positions, *self.weights, *(self.shear.names if self.shear else ()), *self._more_columns()]
-        names += [name for name in (self.shift and self.shift[0], self.density, self.values) if isinstance(name, str)]
+        names = [*self.positions, *self.weights, *(self.shift[:1] if self.shift else ()), *self._later_columns]
         names = list(dict.fromkeys(names))
         part, parts = (0, 1) if self.local else (comm.rank, comm.size)
         for chunk in self.table.chunks(names, part=part, parts=parts, rows=CHUNK_ROWS):
             yield Columns(names, chunk)
 
+    def _read(self, comm: Intracomm) -> Iterator[Converted]:
+        for columns in self._chunks(comm):
+            yield self._converted(columns, require_finite([columns], self.drop_nonfinite))
+
     def _own_points(self, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
-        sides = [self, self.partner] if self.partner else [self]
-        for chunks in zip(*(side._chunks(comm) for side in sides), strict=True):
-            summary.dropped += require_finite(chunks, self.drop_nonfinite)
-            if len(chunks[0]):
-                rows = self._rows(chunks[0], summary)
-                if self.partner:
-                    positions = self._positions(chunks[0])
-                    weight = self.partner._weight(chunks[1], positions)
-                    rows[:, -1] *= self.partner._with_values(weight, chunks[1], positions)[0]
-                yield self._finished(rows, chunks[0])
+        if self.partner:
+            yield from self._with_partner(self.partner, comm, summary)
+            return
+        for chunk in self.kept.chunks(self._conversion, partial(self._read, comm)):
+            summary.dropped += chunk.dropped
+            summary.nbytes += chunk.nbytes
+            if len(chunk):
+                yield self._finished(self._rows(chunk, summary), chunk)
+
+    def _with_partner(self, partner: Catalogue, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
+        for ours, theirs in zip(self._chunks(comm), partner._chunks(comm), strict=True):
+            summary.dropped += require_finite([ours, theirs], self.drop_nonfinite)
+            if len(chunk := self._converted(ours)):
+                rows, other = self._rows(chunk, summary), partner._converted(theirs)
+                rows[:, -1] *= partner._with_values(partner._weight(other), other)[0]
+                yield self._finished(rows, chunk)
 
     def _more_columns(self) -> list[str]:
         """Those that `_finished` needs."""
         return []
 
-    def _finished(self, rows: np.ndarray, columns: Columns) -> np.ndarray:
+    def _finished(self, rows: np.ndarray, chunk: Converted) -> np.ndarray:
         """The last step for each chunk of points."""
         return self._of_piece(rows)
 
-    def _rows(self, columns: Columns, summary: CatalogueSummary) -> np.ndarray:
+    def _converted(self, columns: Columns, dropped: int = 0) -> Converted:
         positions = self._positions(columns)
-        rows = np.empty((len(columns), len(positions) + len(self.angles)), order="F")
-        weight = self._weight(columns, positions)
-        for column, values in enumerate(self._with_values(weight, columns, positions), len(positions)):
+        if self.project or self.shift:
+            bounds = [bounds_of(values) for values in positions]
+        else:
+            bounds = [columns.bounds(name) for name in self.positions]
+        weight, *factors = [columns.values[name] for name in self.weights] or [np.array(1.0)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for factor in factors:
+                weight = np.multiply(weight, factor, dtype=np.float64)
+        if isinstance(self.density, str):
+            columns.require(self.density, 0, np.inf, "is a negative density; check the column of --nz")
+        values = {name: columns.values[name] for name in self._later_columns}
+        return Converted(positions, bounds, weight, values, dropped, lambda: columns)
+
+    def _rows(self, chunk: Converted, summary: CatalogueSummary) -> np.ndarray:
+        dim = len(chunk.positions)
+        rows = np.empty((len(chunk), dim + len(self.angles)), order="F")
+        weight = self._weight(chunk)
+        for column, values in enumerate(self._with_values(weight, chunk), dim):
             rows[:, column] = values
-        for axis, values in enumerate(positions):
-            low, high = float(values.min()), float(values.max())
+        for axis, (low, high) in enumerate(chunk.bounds):
             summary.low[axis], summary.high[axis] = min(summary.low[axis], low), max(summary.high[axis], high)
-            rows[:, axis] = values
-            summary.wrapped[axis] += self._put_in_box(rows[:, axis], low, high, axis, columns)
+            summary.wrapped[axis] += self._put_in_box(chunk, axis, rows[:, axis])
         summary.add_weights(weight, len(rows))
         return rows
 
@@ -171,37 +213,36 @@ class Catalogue:
                 positions[axis] = (positions[axis] - corner) % box[axis] + corner
         return positions
 
-    def _weight(self, columns: Columns, positions: list[np.ndarray]) -> np.ndarray:
+    def _weight(self, chunk: Converted) -> np.ndarray:
         """One per row, or a single number for all."""
-        weight = np.array(1.0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            for name in self.weights:
-                weight = weight * columns.values[name]
+        weight = chunk.weight.astype(np.float64, copy=False)
         if (scale := self.weight_unit * self.weight_scale) != 1:
             weight = weight / scale
-        if isinstance(self.density, str):
-            columns.require(self.density, 0, np.inf, "is a negative density; check the column of --nz")
-            weight = weight / (1 + self.power * columns.values[self.density].astype(np.float64))
-        elif self.density:
-            weight = weight / (1 + self.power * self.density(np.linalg.norm(np.array(positions, float), axis=0)))
-        return weight
+        if self.density is None or not self.power:
+            return weight
+        n = chunk.values[self.density] if isinstance(self.density, str) else self.density(lengths(chunk.positions))
+        divisor = np.multiply(n, self.power, dtype=np.float64)
+        divisor += 1
+        return np.divide(weight, divisor, out=divisor)
 
-    def _with_values(self, weight: np.ndarray, columns: Columns, positions: list[np.ndarray]) -> list[np.ndarray]:
+    def _with_values(self, weight: np.ndarray, chunk: Converted) -> list[np.ndarray]:
         """One array for each of `angles`."""
         if self.shear and self.angles != (None,):
-            g1, g2 = self.shear.read(columns, positions, self.project)
+            g1, g2 = self.shear.read(chunk.values, chunk.positions, self.project)
             return [weight if a is None else weight * (np.cos(a) * g1 + np.sin(a) * g2) for a in self.angles]
         if self.values is None or self.value_offset is None:
             return [weight]
-        return [weight * (columns.values[self.values].astype(np.float64) - self.value_offset)]
+        return [weight * (chunk.values[self.values].astype(np.float64) - self.value_offset)]
 
-    def _put_in_box(self, values: np.ndarray, low: float, high: float, axis: int, columns: Columns) -> int:
-        """Make positions along one axis count from the mesh's corner, given their bounds. Returns how many wrap."""
+    def _put_in_box(self, chunk: Converted, axis: int, values: np.ndarray) -> int:
+        """Fill `values` with the positions along one axis, from the mesh's corner. Returns how many wrap."""
+        if origin := self.mesh.origin[axis] if self.mesh else 0.0:
+            np.subtract(chunk.positions[axis], origin, out=values, dtype=np.float64)
+        else:
+            values[:] = chunk.positions[axis]
         if self.mesh is None:
             return 0
-        origin, side = self.mesh.origin[axis], self.mesh.box[axis]
-        if origin:
-            values -= origin
+        side, (low, high) = self.mesh.box[axis], chunk.bounds[axis]
         if low >= origin and high - origin <= below(side):
             return 0
         beyond = np.flatnonzero((values < 0) | (values > below(side)))
@@ -209,7 +250,9 @@ class Catalogue:
         if self.mesh.periodic:
             values[beyond] %= side
         elif outside.size:
-            raise self._outside(columns, int(outside[0]), axis, values[outside[0]] + origin, (origin, origin + side))
+            assert chunk.source is not None
+            row = int(outside[0])
+            raise self._outside(chunk.source(), row, axis, values[row] + origin, (origin, origin + side))
         values[beyond] = values[beyond].clip(0, below(side))
         return outside.size
 

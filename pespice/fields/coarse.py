@@ -12,6 +12,7 @@ import numpy as np
 from pespice.fields.catalogue import Catalogue, CatalogueSummary
 from pespice.geometry.mesh import Mesh, coarse_factors, coarse_shape
 from pespice.runtime import parallel
+from pespice.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -46,11 +47,10 @@ class CoarseCounts:
         assert mesh is not None
         summary, shape, squares = CatalogueSummary(), coarse_shape(mesh), 0.0
         count, weight = np.zeros(shape, np.float32), np.zeros(shape)
+        cell, factors = np.array(mesh.cell), coarse_factors(mesh)
         for rows in catalogue.points(comm, summary):
-            blocks = (rows[:, :-1] / mesh.cell).astype(np.int64) // coarse_factors(mesh)
-            index = np.ravel_multi_index(tuple(blocks.T), shape)
-            np.add.at(count.reshape(-1), index, (rows[:, -1] != 0).astype(np.float32))
-            np.add.at(weight.reshape(-1), index, rows[:, -1])
+            columns = np.ascontiguousarray(rows.T)
+            _add_to_blocks(columns, cell, factors, np.array(shape), count.reshape(-1), weight.reshape(-1))
             squares += rows[:, -1] @ rows[:, -1]
         weight, count = parallel.total(comm, weight), parallel.total(comm, count).astype(np.float32)
         return cls(mesh, summary, float(weight.sum()), float(parallel.total(comm, squares)), count, weight)
@@ -80,6 +80,23 @@ class CoarseCounts:
             return self.weight**2 / self.mesh.volume
         wider = (np.square(_joined(weight)).sum() - self.squares) / 2**weight.ndim
         return float(np.clip(2 * pairs - wider, pairs / 2, 2 * pairs) / volume)
+
+
+@kernel
+def _add_to_blocks(
+    columns: np.ndarray, cell: np.ndarray, factors: np.ndarray, shape: np.ndarray, count: np.ndarray, weight: np.ndarray
+) -> None:
+    """`columns` has the positions and then the weights. A block is `factors` cells wide."""
+    blocks = np.zeros(columns.shape[1], np.int32)
+    for axis in range(len(cell)):
+        side, share, length = cell[axis], 1 / factors[axis], np.int32(shape[axis])
+        for point in range(len(blocks)):  # In floats, since no CPU divides vectors of integers.
+            block = np.int32((np.floor(columns[axis, point] / side) + 0.5) * share)
+            blocks[point] = blocks[point] * length + min(max(block, np.int32(0)), np.int32(length - 1))
+    for point in range(len(blocks)):
+        index, w = np.uint32(blocks[point]), columns[-1, point]
+        count[index] += w != 0
+        weight[index] += w
 
 
 def stray_share(data: CoarseCounts, randoms: CoarseCounts) -> float:

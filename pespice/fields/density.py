@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pespice.fields.catalogue import Catalogue, CatalogueSummary
+from pespice.geometry.polyline import Polyline
 from pespice.runtime import parallel
+from pespice.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -26,13 +29,11 @@ def radial_density(
     farthest = np.linalg.norm(np.maximum(abs(low), abs(high)))
     fine = np.linspace(nearest, farthest * (1 + 1e-9), 2**12 + 1)
     radial, sky = np.zeros(len(fine) - 1), np.zeros(SKY_PIXELS)
+    borders = np.linspace(-np.pi, np.pi, SKY_PIXELS[0] + 1)
+    azimuth = Polyline(_around(np.array([np.cos(borders), np.sin(borders)])), np.arange(len(borders)))
     for rows in randoms.points(comm):
-        x, y, z, weight = rows.T
-        r = np.sqrt(x**2 + y**2 + z**2)
-        radial += np.histogram(r, len(radial), (fine[0], fine[-1]), weights=weight)[0]
-        angles = np.arctan2(y, x) / np.pi, z / np.maximum(r, np.finfo(float).tiny)
-        pixel = [np.minimum((a + 1) / 2 * n, n - 1).astype(int) for a, n in zip(angles, SKY_PIXELS, strict=True)]
-        np.add.at(sky, tuple(pixel), (weight != 0).astype(float))
+        columns = np.ascontiguousarray(rows.T)
+        _add_to_bins(columns, azimuth(_around(columns)), fine[0], fine[-1], radial, sky)
     radial, sky = parallel.total(comm, radial), parallel.total(comm, sky)
 
     # Bins span the randoms' own range, so that the first and the last are full.
@@ -43,7 +44,41 @@ def radial_density(
     share = np.add.reduceat(radial, cuts[:-1]).clip(0) / radial.sum()
     density = objects * share / (_solid_angle(sky) * np.diff(edges**3) / 3)
     centres = 0.75 * np.diff(edges**4) / np.diff(edges**3)
-    return lambda r: np.interp(r, centres, density)
+    return Polyline(centres, density)
+
+
+@kernel
+def _around(columns: np.ndarray) -> np.ndarray:
+    """A number from −2 to 2 that grows with arctan2(y, x), at a tenth of its cost."""
+    turns = np.empty(columns.shape[1])
+    for point in range(len(turns)):
+        x, y = columns[0, point], columns[1, point]
+        size = abs(x) + abs(y)
+        turns[point] = math.copysign(1 - x / size, y) if size else 0.0
+    return turns
+
+
+@kernel
+def _add_to_bins(
+    columns: np.ndarray, azimuth: np.ndarray, nearest: float, farthest: float, radial: np.ndarray, sky: np.ndarray
+) -> None:
+    """Sum the weights in even bins of distance, and count the points that have one on the sky.
+
+    `columns` are x, y, z and the weight, and `azimuth` is in pixels.
+    """
+    across, up = sky.shape
+    scale = len(radial) / (farthest - nearest)
+    for point in range(len(azimuth)):
+        x, y, z, weight = columns[0, point], columns[1, point], columns[2, point], columns[3, point]
+        if weight:
+            r = math.sqrt(x * x + y * y + z * z)
+            radial[_bin((r - nearest) * scale, len(radial))] += weight
+            sky[_bin(azimuth[point], across), _bin((z / r + 1 if r else 1) / 2 * up, up)] += 1
+
+
+@kernel
+def _bin(place: float, bins: int) -> np.uint64:
+    return np.uint64(int(min(place, bins - 1.0)) if place > 0 else 0)
 
 
 def _weighted_bounds(catalogue: Catalogue, comm: Intracomm) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from pespice.fields.columns import Columns
+    from pespice.fields.kept import Converted
     from pespice.geometry.mesh import Region
 
 
@@ -152,8 +152,8 @@ class RegionalCatalogue(Catalogue):
     def _more_columns(self) -> list[str]:
         return [find_column(self.table, self.regions.column)] if self.regions.column else []
 
-    def _finished(self, rows: np.ndarray, columns: Columns) -> np.ndarray:
-        return np.column_stack([rows, *(columns.values[name] for name in self._more_columns())])
+    def _finished(self, rows: np.ndarray, chunk: Converted) -> np.ndarray:
+        return np.column_stack([rows, *(chunk.values[name] for name in self._more_columns())])
 
 
 def without(catalogue: Catalogue, part: Part, keep: float) -> Catalogue:

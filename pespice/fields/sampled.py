@@ -11,7 +11,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields import regional
-from pespice.fields.assign import assign, check_conserved
+from pespice.fields.assign import Assigned, assign, check_conserved
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
 from pespice.fields.tracer import FieldScales, Tracer, phases
@@ -77,9 +77,12 @@ class Sampled(Tracer):
         return np.array([1.0, counts.squares / counts.weight**2, *place])
 
     def footprint(self, slab: Slab) -> FieldScales:
-        assigned = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
+        assigned = self._assign_randoms(slab)
         self._check(slab, assigned.weight, assigned.magnitude)
         return FieldScales(1 / self.random_counts.weight, assigned.squares / self.random_counts.weight**2)
+
+    def _assign_randoms(self, slab: Slab) -> Assigned:
+        return assign(self.randoms.points(self.comm), slab, self.mesh, self.comm)
 
     def _check(self, slab: Slab, expected: float, size: float) -> None:
         on_grid = float(parallel.total(self.comm, slab.planes.sum(dtype=np.float64)))

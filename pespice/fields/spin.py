@@ -4,11 +4,11 @@ A shear G = g₁ + i g₂ is correlated one real component at a time: Re(G e^(�
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pespice.fields.columns import Columns
 from pespice.geometry.sky import Projection, TangentPlane
 from pespice.read.base import Grid
 from pespice.runtime.jit import kernel
@@ -21,9 +21,11 @@ class ShearColumns:
     names: tuple[str, ...]
     signs: tuple[int, int] = (1, 1)
 
-    def read(self, columns: Columns, positions: list[np.ndarray], project: Projection | None) -> np.ndarray:
+    def read(
+        self, columns: Mapping[str, np.ndarray], positions: list[np.ndarray], project: Projection | None
+    ) -> np.ndarray:
         """[component, row] in the frame of `positions`."""
-        shear = np.array([columns.values[name] for name in self.names], np.float64)
+        shear = np.array([columns[name] for name in self.names], np.float64)
         shear *= np.array(self.signs)[:, None]
         if isinstance(project, TangentPlane):
             _to_plane(positions[0], positions[1], math.radians(project.dec), shear)

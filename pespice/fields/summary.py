@@ -28,6 +28,8 @@ class CatalogueSummary:
     """Σw². It may be infinite or zero until the catalogue is `normalised`."""
     low: np.ndarray = field(default_factory=lambda: np.array(np.inf))
     high: np.ndarray = field(default_factory=lambda: np.array(-np.inf))
+    nbytes: float = 0.0
+    """What it takes to keep the converted rows."""
     wrapped: np.ndarray = field(default_factory=lambda: np.array(0.0))
     """Per axis, how many points lay outside a periodic box."""
 
@@ -45,10 +47,9 @@ class CatalogueSummary:
 
     def join(self, comm: Intracomm) -> None:
         """Collective. Turn each rank's summary into that of all."""
-        sums = parallel.total(
-            comm, [self.count, self.dropped, self.weightless, self.weight, self.magnitude, self.squares, *self.wrapped]
-        )
+        counts = self.count, self.dropped, self.weightless
+        sums = parallel.total(comm, [*counts, self.weight, self.magnitude, self.squares, self.nbytes, *self.wrapped])
         self.count, self.dropped, self.weightless = (int(n) for n in sums[:3])
-        self.weight, self.magnitude, self.squares = sums[3:6].tolist()
-        self.wrapped = sums[6:]
+        self.weight, self.magnitude, self.squares, self.nbytes = sums[3:7].tolist()
+        self.wrapped = sums[7:]
         self.low, self.high = -parallel.largest(comm, -self.low), parallel.largest(comm, self.high)

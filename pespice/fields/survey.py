@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 from pespice.errors import PespiceError
 from pespice.fields import regional
-from pespice.fields.assign import assign
+from pespice.fields.assign import Assigned, assign
 from pespice.fields.catalogue import Catalogue
 from pespice.fields.coarse import CoarseCounts
 from pespice.fields.sampled import Sampled
@@ -15,10 +15,21 @@ from pespice.fields.tracer import FieldScales
 from pespice.geometry.mesh import Mesh
 
 if TYPE_CHECKING:
+    import numpy as np
     from mpi4py.MPI import Intracomm
 
     from pespice.fields.regional import Part
     from pespice.lags.slab import Slab
+
+
+@dataclass(frozen=True)
+class _Planes:
+    """This rank's planes of the assigned randoms."""
+
+    made_of: tuple[object, ...]
+    """All that they depend on. It is the same on every rank, so the ranks agree on whether to assign."""
+    values: np.ndarray
+    assigned: Assigned
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,10 @@ class Survey(Sampled):
     data_counts: CoarseCounts
     noise_share: float = 1.0
     """The share of the objects' self-pairs that is taken off. The randoms' always come off whole."""
+    keeps_footprint: bool = False
+    """Whether the randoms are assigned once for both W and F, at the cost of a copy of the planes."""
+    _kept: dict[float, _Planes] = field(default_factory=dict, compare=False)
+    """The last copy for each of two interlaced grids. The samples of a run take its place in turn."""
 
     @classmethod
     def of(cls, data: Catalogue, randoms: Catalogue, mesh: Mesh, comm: Intracomm) -> Self:
@@ -42,14 +57,14 @@ class Survey(Sampled):
 
     def without(self, part: Part, keep: float) -> Self:
         data, randoms = (regional.without(catalogue, part, keep) for catalogue in (self.data, self.randoms))
-        rest = self.of(data, randoms, self.mesh, self.comm)
-        for catalogue, counts in ((data, rest.data_counts), (randoms, rest.random_counts)):
+        random_counts, data_counts = CoarseCounts.of(randoms, self.comm), CoarseCounts.of(data, self.comm)
+        for catalogue, counts in ((data, data_counts), (randoms, random_counts)):
             if not counts.weight > 0:
                 raise PespiceError(
                     f"all the weight of {catalogue.table.name} lies in one jackknife region; check that objects and "
                     "randoms belong together, or use more regions"
                 )
-        return replace(rest, noise_share=self.noise_share)
+        return replace(self, data=data, randoms=randoms, data_counts=data_counts, random_counts=random_counts)
 
     def with_shot_noise(self, power: float) -> Self:
         """The same, with the objects' self-pairs scaled so that they take a white `power` off P(k)."""
@@ -74,9 +89,21 @@ class Survey(Sampled):
         }
 
     def fluctuation(self, slab: Slab) -> FieldScales:
+        randoms, alpha = self._assign_randoms(slab), self.alpha
+        slab.planes *= -alpha
         data = assign(self.data.points(self.comm), slab, self.mesh, self.comm)
-        randoms = assign(self.randoms.points(self.comm), slab, self.mesh, self.comm, scale=-self.alpha)
-        self._check(slab, data.weight + randoms.weight, max(data.magnitude, randoms.magnitude))
+        self._check(slab, data.weight - alpha * randoms.weight, max(data.magnitude, alpha * randoms.magnitude))
         scale = self.data.weight_scale
-        self_pairs = self.noise_share * data.squares + randoms.squares
-        return FieldScales(scale, self_pairs * scale**2, self.alpha * self.random_counts.weight * scale)
+        self_pairs = self.noise_share * data.squares + alpha**2 * randoms.squares
+        return FieldScales(scale, self_pairs * scale**2, alpha * self.random_counts.weight * scale)
+
+    def _assign_randoms(self, slab: Slab) -> Assigned:
+        made_of, grid = (self.randoms, self.mesh, slab.rank_of_x.tolist(), slab.planes.dtype), self.mesh.shift
+        if grid in self._kept and self._kept[grid].made_of == made_of:
+            slab.planes[:] = self._kept[grid].values
+            return self._kept[grid].assigned
+        self._kept.pop(grid, None)
+        assigned = super()._assign_randoms(slab)
+        if self.keeps_footprint:
+            self._kept[grid] = _Planes(made_of, slab.planes.copy(), assigned)
+        return assigned

@@ -1,5 +1,7 @@
 """From RA, Dec and redshift or distance to Cartesian positions."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -7,6 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.geometry.polyline import Polyline
+from pespice.runtime.jit import kernel
 
 SPEED_OF_LIGHT = 299792.458
 """In km/s."""
@@ -25,11 +29,52 @@ ANGLES: Limits = (
     (1, -90, 90, "is no declination; give degrees, in the order RA, Dec"),
 )
 
+_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, 0, -1))
+_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1))
+"""Taylor's terms in x², from the highest. Up to π/4 the rest is below 3e-18."""
 
-def directions(ra: np.ndarray, dec: np.ndarray) -> list[np.ndarray]:
-    """The components of unit vectors, from angles in degrees."""
-    ra, dec = np.radians(ra, dtype=np.float64), np.radians(dec, dtype=np.float64)
-    return [np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)]
+
+def directions(ra: np.ndarray, dec: np.ndarray, length: np.ndarray | float = 1.0) -> list[np.ndarray]:
+    """The components of vectors of that length, from angles in degrees."""
+    shape = np.broadcast(ra, dec, length).shape
+    given = (part if np.shape(part) == shape else np.full(shape, part) for part in (ra, dec, length))
+    vectors = np.empty((3, *shape))
+    _to_cartesian(
+        *(np.require(part, np.float64, ["C", "A", "W", "E"]).ravel() for part in given), *vectors.reshape(3, -1)
+    )
+    return list(vectors)
+
+
+def lengths(components: Sequence[np.ndarray]) -> np.ndarray:
+    """Of vectors, in float64."""
+    squares = np.square(components[0], dtype=np.float64)
+    for component in components[1:]:
+        squares += np.square(component, dtype=np.float64)
+    return np.sqrt(squares, out=squares)
+
+
+@kernel
+def _to_cartesian(
+    ra: np.ndarray, dec: np.ndarray, length: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
+) -> None:
+    for i in range(len(ra)):
+        sin_ra, cos_ra = _sine_and_cosine(ra[i])
+        sin_dec, cos_dec = _sine_and_cosine(dec[i])
+        x[i], y[i], z[i] = length[i] * (cos_dec * cos_ra), length[i] * (cos_dec * sin_ra), length[i] * sin_dec
+
+
+@kernel
+def _sine_and_cosine(degrees: float) -> tuple[float, float]:
+    """Good to the last bit or two. Unlike libm's, it has no call and no branch, so a loop over it vectorises."""
+    quarters = np.rint(degrees * (1 / 90))
+    x = (degrees - 90 * quarters) * (math.pi / 180)  # The difference is exact.
+    square, odd, even = x * x, _SINE[0], _COSINE[0]
+    for n in range(1, len(_SINE)):
+        odd, even = odd * square + _SINE[n], even * square + _COSINE[n]
+    sine, cosine = x + x * square * odd, 1 + square * even
+    turn = quarters - 4 * np.rint(quarters / 4)
+    sin_turn, cos_turn = turn * (2 - abs(turn)), 1 - abs(turn)
+    return sine * cos_turn + cosine * sin_turn, cosine * cos_turn - sine * sin_turn
 
 
 @dataclass(frozen=True)
@@ -74,15 +119,23 @@ class Comoving:
             )
         return z, HUBBLE_LENGTH * np.append(1, np.cumsum(rates @ weights / 2 * np.diff(z)) / z[1:])
 
+    @cached_property
+    def _ratio(self) -> Polyline:
+        return Polyline(*self._table)
+
+    @cached_property
+    def _ratio_by_distance(self) -> Polyline:
+        z, ratio = self._table
+        return Polyline(z * ratio, ratio)
+
     def distance(self, redshift: np.ndarray) -> np.ndarray:
-        return redshift * np.interp(redshift, *self._table)
+        return redshift * self._ratio(redshift)
 
     def redshift(self, distance: np.ndarray) -> np.ndarray:
-        z, ratio = self._table
-        return distance / np.interp(distance, z * ratio, ratio)
+        return distance / self._ratio_by_distance(distance)
 
     def __call__(self, ra: np.ndarray, dec: np.ndarray, redshift: np.ndarray) -> list[np.ndarray]:
-        return Spherical()(ra, dec, self.distance(redshift))
+        return directions(ra, dec, self.distance(redshift))
 
 
 @dataclass(frozen=True)
@@ -97,7 +150,7 @@ class Spherical:
         return (*ANGLES, negative) if self.radial else ANGLES
 
     def __call__(self, ra: np.ndarray, dec: np.ndarray, distance: np.ndarray | float = 1.0) -> list[np.ndarray]:
-        return [distance * component for component in directions(ra, dec)]
+        return directions(ra, dec, distance)
 
 
 @dataclass(frozen=True)

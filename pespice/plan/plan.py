@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.fields.catalogue import CatalogueSummary
+from pespice.fields.kept import KeptRows
 from pespice.fields.shared_points import tracer_facts
 from pespice.geometry.mesh import Mesh
 from pespice.lags.layout import Layout
@@ -17,6 +19,7 @@ from pespice.options import Options
 from pespice.plan import mesh as meshing
 from pespice.plan import projection
 from pespice.plan.inputs import Input, input_facts
+from pespice.plan.keeping import with_kept_rows
 from pespice.plan.kmax import options_that_reach
 from pespice.read import Table
 from pespice.runtime import parallel
@@ -51,6 +54,9 @@ class Plan:
     setup: Setup
     statistics: tuple[Statistic, ...]
     exclude: Exclude | None
+    kept: KeptRows
+    row_bytes: float
+    """What all ranks together would keep of the catalogues, without a budget."""
 
     @property
     def edges(self) -> np.ndarray:
@@ -101,9 +107,16 @@ class Plan:
 
 
 def make_plan(
-    inputs: list[Input], options: Options, comm: Intracomm, *, ranks: int, threads: int, exclude: Exclude | None = None
+    inputs: list[Input],
+    options: Options,
+    comm: Intracomm,
+    *,
+    ranks: int,
+    threads: int,
+    exclude: Exclude | None = None,
+    budget: float = 0,
 ) -> Plan:
-    """Collective. Surveys are read once, for their extent."""
+    """Collective. Surveys are read once, for their extent, and each rank keeps up to `budget` bytes of their rows."""
     footprints = tuple(_footprint(item) for item in inputs)
     plain_box = set(footprints) == {"box"}
     sampling = Sampling.of(options, meshing.dimension(options, inputs), plain_box)
@@ -116,8 +129,11 @@ def make_plan(
     if options.interlace and exclude is not None:
         raise PespiceError("exclude chooses among whole lags, but --interlace has half lags too; leave one of them out")
 
-    inputs = projection.projected(inputs, options, comm)
-    summaries = [_summaries(item, comm) for item in inputs]
+    kept = KeptRows(budget)
+    inputs = [with_kept_rows(item, kept) for item in projection.projected(inputs, options, comm)]
+    surveys = [item.catalogues if item.randoms else [] for item in inputs]
+    seen = {catalogue: catalogue.summary(comm) for catalogue in dict.fromkeys(chain(*surveys))}
+    summaries = [[seen[catalogue] for catalogue in catalogues] for catalogues in surveys]
     mesh = _mesh(inputs, summaries, options, sampling, comm)
     rows = tuple(_rows(item, summary, sampling) for item, summary in zip(inputs, summaries, strict=True))
     if options.kmax:
@@ -144,15 +160,8 @@ def make_plan(
             f"a grid of {one.grid} cannot fit in memory: one plane takes {layout.plane_bytes / 2**30:,.0f} GiB, "
             "and MPI sends at most 2; use a coarser --grid or a larger --cell"
         )
-    return Plan(options, inputs, summaries, mesh, layout, setup, statistics, exclude)
-
-
-def _summaries(item: Input, comm: Intracomm) -> list[CatalogueSummary]:
-    """Collective. Points that are their own randoms are read once."""
-    if not (item.data and item.randoms):
-        return []
-    data = item.data.summary(comm)
-    return [data, data if item.randoms == item.data else item.randoms.summary(comm)]
+    row_bytes = sum(summary.nbytes for catalogue, summary in seen.items() if catalogue.kept is kept)
+    return Plan(options, inputs, summaries, mesh, layout, setup, statistics, exclude, kept, row_bytes)
 
 
 def _footprint(item: Input) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pespice.correlation.exclusion import excluded_lags
 from pespice.errors import PespiceError
 from pespice.plan.inputs import Input, describe_inputs
+from pespice.plan.keeping import settle_budget
 from pespice.plan.kmax import describe_choice
 from pespice.plan.size import duration, size_of
 from pespice.runtime import launcher, parallel
@@ -62,7 +63,9 @@ def check_plan(plan: Plan, comm: Intracomm, progress: Progress) -> None:
         parallel.warn_once(comm, f"this run will take long, about {duration(seconds)}; to shorten it, {size.remedy}")
     cells, padded = (" × ".join(map(str, plan.facts()[name])) for name in ("grid", "padded_grid"))
     remedy = "use a coarser --grid, a smaller --rmax or more nodes; `pespice plan` shows the need"
-    require_memory(comm, sum(size.memory.values()), f"a grid of {cells}", remedy)
+    if any(item.randoms for item in plan.inputs):
+        settle_budget(plan, size.required, comm)
+    require_memory(comm, size.required, f"a grid of {cells}", remedy, plan.kept.nbytes)
     for line in describe_inputs(plan.inputs):
         progress.note(line)
     if plan.options.kmax:

@@ -1,7 +1,7 @@
 """The memory, traffic and time that a job will take, from arithmetic alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pespice.fields.maps import BLOCK_CELLS, WeightMap
 from pespice.geometry.mesh import coarse_shape
 from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffic, work_bytes
 from pespice.lags.layout import Layout
+from pespice.plan.keeping import kept_bytes
 from pespice.plan.plan import Plan
 from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
 from pespice.samples.patch import PatchLayout
@@ -21,6 +22,8 @@ SAMPLE_SECONDS = 0.02
 """What a sample costs however small it is, mostly for its P(k)."""
 NETWORK_BYTES_PER_SECOND = 1e10
 """Assumed for one node: 100 Gbit/s."""
+
+KEPT = "kept to save time"
 
 MANY_SAMPLES = 10
 """A run is worth shortening if its errors, or one statistic, cost more than this many plain runs."""
@@ -36,6 +39,18 @@ class Size:
     """The time of the busiest rank on one core, without start-up and network."""
     remedy: str
     """How to shorten the run, if most of its time goes to one option."""
+
+    @property
+    def kept(self) -> float:
+        return self.memory[KEPT]
+
+    @property
+    def required(self) -> float:
+        """The bytes per rank that the job cannot do without."""
+        return sum(self.memory.values()) - self.kept
+
+    def keeping(self, most: float) -> "Size":
+        return replace(self, memory=self.memory | {KEPT: min(self.kept, most)})
 
     def seconds(self, nodes: int, threads: int) -> float:
         between_nodes = self.exchanged * (1 - 1 / nodes) / nodes
@@ -57,6 +72,7 @@ def size_of(plan: Plan) -> Size:
         "work space": work_bytes(layout),
         "RR": 0 if closed_form else _window_bytes(layout),
         "masks and input": _input_bytes(plan) + _queue_bytes(plan),
+        KEPT: kept_bytes(plan),
         "sums": (2 + sampling.count) * sum(cost.sum_bytes for cost in costs),  # Rank 0 keeps those of every sample.
         **({"jackknife": sampling.held_bytes + _patch_bytes(patch, layout)} if sampling.jackknife else {}),
         **{use: count for cost in costs for use, count in cost.memory.items()},

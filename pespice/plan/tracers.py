@@ -23,6 +23,7 @@ from pespice.fields.tracer import Tracer
 from pespice.fields.valued import ValuedPoints
 from pespice.options import Options
 from pespice.plan.inputs import Input
+from pespice.plan.keeping import footprint_bytes
 from pespice.plan.plan import Plan
 from pespice.runtime import parallel
 
@@ -77,6 +78,7 @@ def _check_filling(points: Sampled) -> None:
 def _survey(item: Input, summaries: list[CatalogueSummary], plan: Plan, comm: Intracomm) -> Survey:
     data, randoms = _weighted(item, summaries, plan.options, comm)
     survey = Survey.of(data, randoms, plan.mesh, comm)
+    survey = replace(survey, keeps_footprint=plan.kept.leaves_room and footprint_bytes(plan, item) > 0)
     if share := stray_share(survey.data_counts, survey.random_counts):
         parallel.warn_once(
             comm,

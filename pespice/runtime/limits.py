@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 PROCESS_BYTES = 190 * 2**20
 """What Python, numba, MPI and the other libraries hold in each rank."""
 
+SPARE_BYTES = 128 * 2**20
+"""The least margin of memory per rank: the libraries that read some formats are not in the plan."""
+
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -55,16 +58,43 @@ def repeated_runs() -> Iterator[None]:
         _FIRST_HELD.reset(token)
 
 
-def require_memory(comm: Intracomm, more: float, what: str, remedy: str) -> None:
-    """Collective. Refuse a run in which each rank will allocate `more` bytes, if some node cannot hold that."""
+def with_margin(needed: float, ranks: float) -> float:
+    """What to allow for ranks that are planned to need this much together."""
+    return needed + max(0.25 * needed, ranks * SPARE_BYTES)
+
+
+def spare_share(limit: float, needed: float, ranks: float) -> float:
+    """What each of `ranks` may use to save time alone: they leave half of what is spare to other processes."""
+    return max(0.0, limit - with_margin(needed, ranks)) / 2 / ranks
+
+
+def spare_memory(comm: Intracomm, more: float, kept: float = 0) -> float:
+    """Collective. This rank's `spare_share` if each will allocate `more` bytes. It holds `kept` of that share now."""
     import psutil
     from mpi4py import MPI
 
+    now = psutil.Process().memory_info()
+    needed, resident, ranks = _node_total(comm, [more + max(now.rss - kept, PROCESS_BYTES), now.rss, 1])
+    # The world's other ranks may be running the like beside these.
+    runs = max(1, min(MPI.COMM_WORLD.size / comm.size, (os.cpu_count() or 1) / ranks))
+    share = spare_share(min(node_limits(resident).values()), runs * needed, runs * ranks)
+    address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if address_space == resource.RLIM_INFINITY:
+        return share
+    return min(share, spare_share(address_space, now.vms - kept + more, 1))
+
+
+def require_memory(comm: Intracomm, more: float, what: str, remedy: str, kept: float = 0) -> None:
+    """Collective. Refuse a run in which each rank will allocate `more` bytes, if some node cannot hold that.
+
+    The `kept` bytes that this rank holds of its `spare_memory` do not count.
+    """
+    import psutil
+
     now, first = psutil.Process().memory_info(), _FIRST_HELD.get()
-    held = now if first is None else first.setdefault("memory", now)
-    node: Intracomm = comm.Split_type(MPI.COMM_TYPE_SHARED)  # type: ignore[assignment]
-    needed, resident = parallel.total(node, [more + max(held.rss, PROCESS_BYTES), now.rss])
-    node.Free()
+    held = now.rss - kept, now.vms - kept
+    rss, vms = held if first is None else first.setdefault("memory", held)
+    needed, resident = _node_total(comm, [more + max(rss, PROCESS_BYTES), now.rss])
     with parallel.together(comm):
         limit, name = min((limit, name) for name, limit in node_limits(resident).items())
         if needed > limit:
@@ -72,11 +102,21 @@ def require_memory(comm: Intracomm, more: float, what: str, remedy: str) -> None
                 f"{what} needs {size(needed)} of memory on one node, more than the {size(limit)} that {name}; {remedy}"
             )
         address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
-        if address_space != resource.RLIM_INFINITY and held.vms + more > address_space:
+        if address_space != resource.RLIM_INFINITY and vms + more > address_space:
             raise PespiceError(
-                f"{what} needs {size(held.vms + more)} of memory per rank, more than the {size(address_space)} "
+                f"{what} needs {size(vms + more)} of memory per rank, more than the {size(address_space)} "
                 f"that `ulimit -v` allows; {remedy}"
             )
+
+
+def _node_total(comm: Intracomm, values: list[float]) -> list[float]:
+    """Collective. The sums over the ranks on this node."""
+    from mpi4py import MPI
+
+    node: Intracomm = comm.Split_type(MPI.COMM_TYPE_SHARED)  # type: ignore[assignment]
+    sums = parallel.total(node, values)
+    node.Free()
+    return sums.tolist()
 
 
 def _slurm_limit() -> int:
