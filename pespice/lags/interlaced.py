@@ -28,7 +28,7 @@ class HalfCosines(Cosines):
         self._phases = half_cell_phases(length, self._plan.source.dtype) * (2 * np.arange(length) != length)
 
     def _finish(self, start: int, count: int, out: np.ndarray) -> None:
-        kernels.mirror(self._plan.source, count)
+        kernels.mirror(self._source, count)
         self._plan.source[:count] *= self._phases
         self._plan.run()
         kernels.unpair_rows(self._target, count, out, 2 * start)
@@ -58,8 +58,7 @@ class _Interlaced(Workspace):
 class FoldedInterlaced(_Interlaced, Folded):
     def __init__(self, layout: Layout) -> None:
         super().__init__(layout)
-        lx, ly, _ = (even(len(lags)) for lags in layout.lags)
-        rows = self.power.shape[1], lx, ly
+        rows = self.power.shape[1], len(self._along_y), even(self._lag_rows)
         self._half = [HalfCosines(*sizes, *self._planning) for sizes in zip(layout.padded, rows, strict=True)]
         self._odd = np.zeros_like(self.power[:1])
 
@@ -70,8 +69,8 @@ class FoldedInterlaced(_Interlaced, Folded):
         self._back(self.power[0] + self._odd[0], self._back_x, self._back_y, fields[0], kz)
         self._back(self.power[0] - self._odd[0], self._half[0], self._half[1], fields[1], kz)
 
-    def to_half_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
-        return self._along_z(self._half[2], modes, dx)
+    def to_half_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
+        return self._along_z(self._half[2], modes, count)
 
 
 class UnfoldedInterlaced(_Interlaced, Unfolded):
@@ -93,5 +92,5 @@ class UnfoldedInterlaced(_Interlaced, Unfolded):
         self._back_along_y(self._along_x, fields[0], kz)
         self._back_along_y(self._half_along_x, fields[1], kz)
 
-    def to_half_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
-        return self.to_lags(modes, dx)
+    def to_half_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
+        return self.to_lags(modes, count)

@@ -5,7 +5,7 @@ Inner loops run over slices from index 0: numba then knows that no index is nega
 
 import numpy as np
 
-from pespice.runtime.jit import add_up, kernel
+from pespice.runtime.jit import add_up, kernel, summing_kernel
 
 
 @kernel
@@ -20,57 +20,40 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @kernel
-def take_rows(rows: np.ndarray, chosen: np.ndarray, kz: int, length: int, out: np.ndarray) -> None:
-    """out[j, :length] = rows[chosen[j], kz, :length], without numpy's temporary array."""
+def take_rows(rows: np.ndarray, chosen: np.ndarray, length: int, out: np.ndarray) -> None:
+    """out[j, :length] = rows[chosen[j], :length], without numpy's temporary array. Complex rows come as reals."""
     for j in range(len(chosen)):
-        source, target = rows[chosen[j], kz], out[j]
+        source, target = rows[chosen[j]], out[j]
         for y in range(length):
             target[y] = source[y]
 
 
 @kernel
-def split_rows(rows: np.ndarray, count: int, blocks: np.ndarray, start: int) -> None:
-    """blocks[b, start + j, k] = rows[j, b × width + k], a block at a time, so that the writes are in order."""
-    width = blocks.shape[2]
-    for b in range(len(blocks)):
-        for j in range(count):
-            source, target = rows[j, b * width : (b + 1) * width], blocks[b, start + j]
-            for k in range(len(source)):
-                target[k] = source[k]
-
-
-@kernel
-def scatter_pairs(paired: np.ndarray, count: int, out: np.ndarray, start: int) -> None:
-    """Part the spectra of `count` real rows that were transformed in pairs, into the columns of `out` from `start` on.
-
-    Both arrays are viewed as reals. `out` is far larger than the cache, so it is written in runs.
-    """
+def part_pairs(paired: np.ndarray, count: int, out: np.ndarray) -> None:
+    """Part the spectra of `count` pairs of real rows, from k = 0 up to Nyquist's. Both arrays are viewed as reals."""
     length, half = paired.shape[1] // 2, out.dtype.type(0.5)
-    for k in range(length // 2 + 1):
-        run = out[k, 2 * start : 2 * (start + count)]
-        plus, minus, one = np.uint64(2 * k), np.uint64(2 * (-k % length)), np.uint64(1)
-        for j in range(count // 2):
-            a, b, c, d = paired[j, plus], paired[j, plus + one], paired[j, minus], paired[j, minus + one]
-            run[4 * j], run[4 * j + 1] = half * (a + c), half * (b - d)
-            run[4 * j + 2], run[4 * j + 3] = half * (b + d), half * (c - a)
-        if count % 2:
-            run[-2], run[-1] = paired[count // 2, plus], paired[count // 2, plus + one]
+    for j in range(count):
+        row, first, second = paired[j], out[2 * j], out[2 * j + 1]
+        first[0], first[1], second[0], second[1] = row[0], 0, row[1], 0
+        for k in range(1, length // 2 + 1):
+            plus, minus, one = np.uint64(2 * k), np.uint64(2 * (length - k)), np.uint64(1)
+            a, b, c, d = row[plus], row[plus + one], row[minus], row[minus + one]
+            first[plus], first[plus + one] = half * (a + c), half * (b - d)
+            second[plus], second[plus + one] = half * (b + d), half * (c - a)
 
 
 @kernel
-def gather_columns(plane: np.ndarray, start: int, count: int, length: int, rows: np.ndarray) -> None:
-    """rows[j, k] = plane[k, start + j]. Eight rows of `plane` at a time fill whole cache lines of `rows`."""
-    whole = length - length % 8
-    for k in range(0, whole, 8):
-        tile = plane[k : k + 8]
-        for j in range(count):
-            line = rows[j, k : k + 8]
-            column = np.uint64(start + j)
-            for i in range(8):
-                line[i] = tile[i, column]
-    for k in range(whole, length):
-        for j in range(count):
-            rows[j, k] = plane[k, start + j]
+def conjugate_product(first: np.ndarray, second: np.ndarray, count: int, scale: float, out: np.ndarray) -> None:
+    """out = scale × first* second, for `count` complex rows that are viewed as reals."""
+    factor = out.dtype.type(scale)
+    for j in range(count):
+        a, b, row = first[j], second[j], out[j]
+        for k in range(len(row) // 2):
+            real, imaginary = factor * a[2 * k], factor * a[2 * k + 1]
+            row[2 * k], row[2 * k + 1] = (
+                real * b[2 * k] + imaginary * b[2 * k + 1],
+                real * b[2 * k + 1] - imaginary * b[2 * k],
+            )
 
 
 @kernel
@@ -112,15 +95,21 @@ def part_aliases(first: np.ndarray, second: np.ndarray, along: np.ndarray, acros
             b[2 * k], b[2 * k + 1] = x - real, y - imaginary
 
 
-@kernel
-def pair_rows(rows: np.ndarray, out: np.ndarray) -> None:
-    """Interleave neighbouring rows as real and imaginary parts. An odd last row is paired with zeros."""
+@summing_kernel
+def pair_rows(rows: np.ndarray, length: int, out: np.ndarray) -> float:
+    """Interleave the first `length` of neighbouring rows as real and imaginary parts. Returns the sum of squares.
+
+    An odd last row is paired with zeros.
+    """
+    squares = 0.0
     for j in range(0, len(rows), 2):
         real, row = rows[j], out[j // 2]
-        imaginary = rows[j + 1] if j + 1 < len(rows) else np.zeros(len(real), real.dtype)
-        for k in range(len(real)):
-            row[2 * k] = real[k]
-            row[2 * k + 1] = imaginary[k]
+        imaginary = rows[j + 1] if j + 1 < len(rows) else np.zeros(length, real.dtype)
+        for k in range(length):
+            a, b = real[k], imaginary[k]
+            row[2 * k], row[2 * k + 1] = a, b
+            squares += np.float64(a) * np.float64(a) + np.float64(b) * np.float64(b)
+    return squares
 
 
 @kernel
@@ -135,9 +124,10 @@ def unpair_rows(paired: np.ndarray, count: int, out: np.ndarray, start: int) -> 
 
 @kernel
 def mirror(rows: np.ndarray, count: int) -> None:
-    """Complete even rows from their first halves."""
-    length = rows.shape[1]
+    """Complete even rows from their first halves. They are complex, viewed as reals."""
+    length = rows.shape[1] // 2
     for j in range(count):
         row = rows[j]
         for k in range(1, (length + 1) // 2):
-            row[np.uint64(length - k)] = row[np.uint64(k)]
+            plus, minus, one = np.uint64(2 * k), np.uint64(2 * (length - k)), np.uint64(1)
+            row[minus], row[minus + one] = row[plus], row[plus + one]

@@ -59,6 +59,11 @@ class Layout:
     def complex(self) -> np.dtype:
         return np.result_type(self.real, np.complex64)
 
+    @property
+    def thin(self) -> bool:
+        """Whether a plane is a single row, as in a map. There is then no transform along y."""
+        return self.mesh.shape[1] == 1
+
     @cached_property
     def cell(self) -> tuple[float, float, float]:
         return in_3d(self.mesh.cell, self.mesh.cell[0])
@@ -131,9 +136,15 @@ class Layout:
     @cached_property
     def batch(self) -> int:
         """The planes that a rank gives to one exchange."""
-        wanted = max(self.threads, BATCH_BYTES // self.plane_bytes)
+        fitting = BATCH_BYTES // self.plane_bytes
+        wanted = max(self.threads, fitting - fitting % 16 or fitting)  # Sixteen rows of a map fill whole tiles.
         most = min(parallel.MESSAGE_BYTES // self.plane_bytes, -(-self.mesh.shape[0] // self.ranks))
         return max(1, min(wanted, most))
+
+    @property
+    def sheet(self) -> int:
+        """The planes that a thread transforms along z at once: one, or its share of a batch of thin ones."""
+        return -(-self.batch // self.threads) if self.thin else 1
 
     @property
     def slots(self) -> int:

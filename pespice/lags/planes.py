@@ -8,7 +8,9 @@ import numpy as np
 
 from pespice.lags import kernels
 from pespice.lags.layout import Layout
-from pespice.lags.rows import Cosines, Rows, even
+from pespice.lags.rows import Cosines, Rows, even, spread
+from pespice.lags.slab import row_places
+from pespice.lags.tiles import gather_columns, scatter_rows
 
 
 class Workspace(ABC):
@@ -21,18 +23,21 @@ class Workspace(ABC):
         px, py, pz = layout.padded
         self.layout = layout
         self._planning = layout.real, math.prod(layout.mesh.shape)
-        self._z = Rows("forward", pz, even(ny) // 2, *self._planning)
+        self._z = Rows("forward", pz, even(ny * layout.sheet) // 2, *self._planning)
+        self._z_parted = spread(2 * self._z.batch, layout.modes, layout.complex)
         self._y = Rows("forward", py, nx, *self._planning)
         self._x = [Rows("forward", px, py, *self._planning) for _ in range(slabs)]
-        width = self._x[0].batch
-        self._half_done = np.zeros((slabs, -(-py // width), nx, width), layout.complex)
-        """A plane between its two transforms, in blocks of k_y, so that each batch along x reads one run."""
+        self._half_done = [spread(nx, py, layout.complex) for _ in range(slabs)]
+        """A plane between its two transforms, as [x, k_y]."""
         self._scale = 1 / math.prod(layout.padded)
         self.power = np.zeros((1, even(py // 2 + 1), px // 2 + 1), layout.real)
         """The last plane's Re(F₁* F₂) over the padded cells, averaged over signs: [product, |k_y|, |k_x|]."""
         ranks = layout.rank_of_x
         planes = np.arange(nx) - layout.bounds[ranks]
-        self._row_of_x = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
+        places = (planes // layout.batch * layout.ranks + ranks) * layout.batch + planes % layout.batch
+        self._row_of_x = row_places(layout, places)
+        self._row_of_lag = row_places(layout, np.arange(len(layout.lags[0])))
+        self._lag_rows = len(layout.lags[1]) * layout.sheet
 
     def keep_autospectra(self, wanted: bool) -> None:
         """Whether, in a cross-correlation, |F₁|² and |F₂|² follow the product in `power`."""
@@ -40,30 +45,37 @@ class Workspace(ABC):
         if len(self.power) != products:
             self.power = np.zeros((products, *self.power.shape[1:]), self.power.dtype)
 
-    def along_z(self, plane: np.ndarray, out: np.ndarray) -> None:
-        """Transform plane[y, z] into out[k_z, y].
+    def along_z(self, rows: np.ndarray, out: np.ndarray, column: int) -> float:
+        """Transform rows[j, z] into out[k_z, column + j]. Returns the sum of their squares.
 
         One complex FFT does two rows, as its real and imaginary parts. FFTW's real transform takes as long for one.
         """
-        plan, real = self._z, self.layout.real
-        for start, count in plan.batches(even(len(plane)) // 2):
-            rows = plane[2 * start : 2 * (start + count)]
-            kernels.pair_rows(rows, plan.source.view(real))
-            plan.run()
-            kernels.scatter_pairs(plan.target.view(real), len(rows), out.view(real), 2 * start)
+        plan, layout, total = self._z, self.layout, 0.0
+        source, target, parted = (values.view(layout.real) for values in (plan.source, plan.target, self._z_parted))
+        length, modes = layout.mesh.shape[2], layout.modes
+        for start, count in plan.batches(even(len(rows)) // 2):
+            batch = rows[2 * start : 2 * (start + count)]
+            if squares := kernels.pair_rows(batch, length, source):
+                plan.run()
+                kernels.part_pairs(target, count, parted)
+            else:  # A survey leaves much of its box empty.
+                parted[:] = 0
+            scatter_rows(self._z_parted, len(batch), modes, out, column + 2 * start)
+            total += squares
+        return total
 
     @abstractmethod
     def correlate(self, fields: Sequence[np.ndarray], kz: int, mode: int) -> None:
-        """Replace plane `kz` of the first field's rows[x, k_z, y] by its lags, as rows[Δx, k_z, Δy].
+        """Replace plane `kz` of the first field's `Slab.rows` by its lags, a row of Δy for each Δx.
 
         `kz` counts this rank's planes, and `mode` those of all ranks. Half lags replace the plane of the second.
         """
 
     @abstractmethod
-    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
-        """Transform modes[k_z, Δy] into a new array [Δy, Δz]."""
+    def to_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
+        """Transform the first `count` columns of modes[k_z, j] into a new array [j, Δz]."""
 
-    def to_half_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
+    def to_half_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
         """The same for the half lags of interlaced grids."""
         raise NotImplementedError
 
@@ -83,15 +95,22 @@ class Workspace(ABC):
     def _transformed(self, fields: Sequence[np.ndarray], kz: int) -> Iterator[tuple[int, int]]:
         """Transform along y, then yield each batch of k_y once its rows of k_x stand in the x plans."""
         nx, ny, _ = self.layout.mesh.shape
-        py = self._y.length
+        py, real, first = self._y.length, self.layout.real, kz * self.layout.batch
+        if self.layout.thin:
+            for rows, plan in zip(fields, self._x, strict=True):
+                rows[first:, 0].take(self._row_of_x, out=plan.source[0, :nx], mode="clip")
+                plan.run()
+            yield 0, 1
+            return
         for rows, half_done in zip(fields, self._half_done, strict=True):
+            plane, source = rows[first:].view(real), self._y.source.view(real)
             for start, count in self._y.batches(nx):
-                kernels.take_rows(rows, self._row_of_x[start : start + count], kz, ny, self._y.source)
+                kernels.take_rows(plane, self._row_of_x[start : start + count], 2 * ny, source)
                 self._y.run()
-                kernels.split_rows(self._y.target, count, half_done, start)
+                half_done[start : start + count, :py] = self._y.target[:count]
         for start, count in self._x[0].batches(py):
             for plan, half_done in zip(self._x, self._half_done, strict=True):
-                kernels.gather_columns(half_done[start // plan.batch], 0, count, nx, plan.source)
+                gather_columns(half_done, start, count, nx, plan.source)
                 plan.run()
             yield start, count
 
@@ -101,11 +120,11 @@ class Folded(Workspace):
 
     def __init__(self, layout: Layout, slabs: int = 0) -> None:
         super().__init__(layout, slabs)
-        lx, ly, _ = (even(len(lags)) for lags in layout.lags)
+        lx = even(len(layout.lags[0]))
         px, py, pz = layout.padded
         self._back_x = Cosines(px, self.power.shape[1], *self._planning)
         self._back_y = Cosines(py, lx, *self._planning)
-        self._back_z = Cosines(pz, ly, *self._planning)
+        self._back_z = Cosines(pz, even(self._lag_rows), *self._planning)
         self._along_x = np.zeros((self.power.shape[1], lx), layout.real)
         self._along_y = np.zeros((lx, len(layout.lags[1])), layout.real)
 
@@ -114,20 +133,24 @@ class Folded(Workspace):
             pass
         self._back(self.power[0], self._back_x, self._back_y, fields[0], kz)
 
-    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
-        return self._along_z(self._back_z, modes, dx)
+    def to_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
+        return self._along_z(self._back_z, modes, count)
 
     def _back(self, power: np.ndarray, along_x: Cosines, along_y: Cosines, rows: np.ndarray, kz: int) -> None:
         along_x.of_rows(power, self._along_x)
-        along_y.of_columns(self._along_x, self._along_y)
-        lx, ly, _ = (len(lags) for lags in self.layout.lags)
-        rows.view(self.layout.real)[:lx, kz, :ly] = self._along_y[:lx]
+        lags, lx = rows[kz * self.layout.batch :].view(self.layout.real), len(self._row_of_lag)
+        if self.layout.thin:
+            lags[:, 0][self._row_of_lag] = self._along_x[0, :lx]
+        else:
+            along_y.of_columns(self._along_x, self._along_y)
+            lags[self._row_of_lag, : self._along_y.shape[1]] = self._along_y[:lx]
 
-    def _along_z(self, cosines: Cosines, modes: np.ndarray, dx: int) -> np.ndarray:
-        rows = self.layout.rows(dx)
-        out = np.empty((even(rows), len(self.layout.lags[2])), self.layout.real)
-        cosines.of_columns(modes.view(self.layout.real), out)
-        return out[:rows]
+    def _along_z(self, cosines: Cosines, modes: np.ndarray, count: int) -> np.ndarray:
+        if modes.shape[1] % 2:
+            modes = np.pad(modes, ((0, 0), (0, 1)))
+        out = np.empty((even(count), len(self.layout.lags[2])), self.layout.real)
+        cosines.of_columns(modes, out)
+        return out[:count]
 
 
 class Unfolded(Workspace):
@@ -135,40 +158,51 @@ class Unfolded(Workspace):
 
     def __init__(self, layout: Layout, slabs: int = 0) -> None:
         super().__init__(layout, slabs)
-        lx, ly, _ = (len(lags) for lags in layout.lags)
+        lx = len(layout.lags[0])
         px, py, pz = layout.padded
         self._back_x = Rows("backward", px, py, *self._planning)
         self._back_y = Rows("backward", py, lx, *self._planning)
-        self._back_z = Rows("c2r", pz, ly, *self._planning)
-        self._along_x = np.zeros((py, lx), layout.complex)
+        self._back_z = Rows("c2r", pz, self._lag_rows, *self._planning)
+        self._along_x = spread(py, lx, layout.complex)
+        self._along_y = np.zeros((self._back_y.batch, len(layout.lags[1])), layout.complex)
 
     def correlate(self, fields: Sequence[np.ndarray], kz: int, mode: int) -> None:
-        plan = self._back_x
+        rows = self._x[0].target, self._x[-1].target, self._back_x.source
+        first, second, product = (values.view(self.layout.real) for values in rows)
         for start, count in self._spectra(fields, kz):
-            np.conjugate(self._x[0].target, out=plan.source)
-            plan.source *= self._scale
-            plan.source *= self._x[-1].target
+            kernels.conjugate_product(first, second, count, self._scale, product)
             self._back_along_x(self._along_x[start : start + count])
         self._back_along_y(self._along_x, fields[0], kz)
 
     def _back_along_x(self, out: np.ndarray) -> None:
         """Transform the batch that stands in the plan, and keep the wanted lags."""
         self._back_x.run()
-        out[:] = self._back_x.target[: len(out)].take(self.layout.lags[0], axis=1)
+        keep_lags(self._back_x.target, self.layout.lags[0], out)
 
     def _back_along_y(self, along_x: np.ndarray, rows: np.ndarray, kz: int) -> None:
         (dx, dy, _), plan = self.layout.lags, self._back_y
+        lags = rows[kz * self.layout.batch :]
+        if self.layout.thin:
+            lags[:, 0][self._row_of_lag] = along_x[0, : len(dx)]
+            return
         for start, count in plan.batches(len(dx)):
-            kernels.gather_columns(along_x, start, count, plan.length, plan.source)
+            gather_columns(along_x, start, count, plan.length, plan.source)
             plan.run()
-            rows[start : start + count, kz, : len(dy)] = plan.target[:count].take(dy, axis=1)
+            keep_lags(plan.target, dy, self._along_y)
+            lags[self._row_of_lag[start : start + count], : len(dy)] = self._along_y[:count]
 
-    def to_lags(self, modes: np.ndarray, dx: int) -> np.ndarray:
-        _, dy, dz = self.layout.lags
-        out = np.empty((len(dy), len(dz)), self.layout.real)
-        plan = self._back_z
-        for start, count in plan.batches(len(dy)):
-            kernels.gather_columns(modes, start, count, self.layout.modes, plan.source)
+    def to_lags(self, modes: np.ndarray, count: int) -> np.ndarray:
+        dz, plan = self.layout.lags[2], self._back_z
+        out = np.empty((count, len(dz)), self.layout.real)
+        for start, rows in plan.batches(count):
+            gather_columns(modes, start, rows, self.layout.modes, plan.source)
             plan.run()
-            out[start : start + count] = plan.target[:count].take(dz, axis=1)
+            keep_lags(plan.target, dz, out[start : start + rows])
         return out
+
+
+def keep_lags(rows: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
+    """out[j, i] = rows[j, lags[i]], for lags that ascend in steps of one from zero or below."""
+    below, rows = -int(lags[0]), rows[: len(out)]
+    out[:, :below] = rows[:, rows.shape[1] - below :]
+    out[:, below : len(lags)] = rows[:, : len(lags) - below]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.lags import kernels
+from pespice.lags.tiles import TILE, gather_columns
 
 BATCH_CELLS = 2**14
 """About how many numbers one plan transforms."""
@@ -40,8 +41,7 @@ class Rows:
             "backward": ((full, complex_), (full, complex_), fftw.FFTW_BACKWARD),
             "c2r": ((half, complex_), (full, real), fftw.C2R),
         }[kind]
-        self.source = fftw.aligned(source[0], n=32, dtype=source[1])
-        self.target = fftw.aligned(target[0], n=32, dtype=target[1])
+        self.source, self.target = aligned(*source), aligned(*target)
         # Callers write the zeros of the padding once, so the plan must leave its input alone.
         input_flag = fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT
         timed = (SEARCH, SEARCH & ~NO_BUFFERING, fftw.FFTW_MEASURE) if cells >= MEASURE_FROM else ()
@@ -73,20 +73,32 @@ class Cosines:
     def of_rows(self, halves: np.ndarray, out: np.ndarray) -> None:
         """Transform the rows of `halves` into the rows of `out`, as many lags as that is wide."""
         for start, count in self._plan.batches(len(out) // 2):
-            kernels.pair_rows(halves[2 * start : 2 * (start + count)], self._source)
+            kernels.pair_rows(halves[2 * start : 2 * (start + count)], halves.shape[1], self._source)
             self._finish(start, count, out)
 
     def of_columns(self, halves: np.ndarray, out: np.ndarray) -> None:
         """The same for the columns of `halves`, whose neighbours already lie as complex numbers do."""
         pairs = halves.view(self._plan.source.dtype)
         for start, count in self._plan.batches(len(out) // 2):
-            kernels.gather_columns(pairs, start, count, self._plan.length // 2 + 1, self._plan.source)
+            gather_columns(pairs, start, count, self._plan.length // 2 + 1, self._plan.source)
             self._finish(start, count, out)
 
     def _finish(self, start: int, count: int, out: np.ndarray) -> None:
-        kernels.mirror(self._plan.source, count)
+        kernels.mirror(self._source, count)
         self._plan.run()
         kernels.unpair_rows(self._target, count, out, 2 * start)
+
+
+def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def spread(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
+    """Zeros whose rows have room for `length`, and an odd number of tiles: a column then spreads over the cache."""
+    return aligned((rows, TILE * (-(-length // TILE) | 1)), dtype)
 
 
 def even(count: int) -> int:

@@ -5,6 +5,11 @@ import numpy as np
 from pespice.lags.layout import Layout
 
 
+def row_places(layout: Layout, places: np.ndarray) -> np.ndarray:
+    """The indices into `Slab.rows`, for the first k_z, of planes that are counted by batch, by rank, and in a batch."""
+    return places // layout.batch * layout.batch * layout.modes_per_rank + places % layout.batch
+
+
 class Slab:
     """A rank's share of a field. The same memory holds it before, during and after the transform.
 
@@ -16,11 +21,11 @@ class Slab:
         _, ny, nz = layout.mesh.shape
         self.rank_of_x = layout.rank_of_x
         self.start, self.stop = (int(x) for x in layout.bounds[rank : rank + 2])
-        self.slots = np.zeros(
-            (layout.slots, layout.ranks * layout.batch, layout.modes_per_rank, layout.pitch), layout.complex
-        )
-        """After the exchange: [batch, plane of any rank in that batch, own k_z, y]."""
-        self.rows = self.slots.reshape(-1, layout.modes_per_rank, layout.pitch)
+        shape = layout.slots, layout.ranks, layout.modes_per_rank, layout.batch, layout.pitch
+        self.slots = np.zeros(shape, layout.complex)
+        """After the exchange: [batch, rank that sent it, own k_z, plane in the batch, y]. Each message is one run."""
+        self.rows = self.slots.reshape(-1, layout.pitch)
+        """The same as rows of y. Those of a k_z plane start at k_z × batch, and `row_places` finds them."""
         own = self.stop - self.start
         self.flat = self.slots.view(layout.real).reshape(layout.slots * layout.batch, -1)[:own]
         """Before the exchange: [own x, y × nz + z], with room to spare. It is contiguous, for the kernels."""

@@ -1,9 +1,9 @@
 """The pruned slab transform: Σ_x F₁(x) F₂(x + Δ) for short lags Δ, across the ranks.
 
 1. Each rank transforms its x planes along z. Rows of pure padding never exist.
-2. mpi4py-fft's `Transfer` turns them into k_z planes, a batch at a time and in place.
+2. An exchange turns them into k_z planes, a batch at a time and in place.
 3. Each k_z plane is padded, transformed, multiplied and transformed back. Only the wanted lags are kept.
-4. `Transfer` brings those to planes of constant Δx, which are inverted along z and handed out one by one.
+4. Another exchange brings those to planes of constant Δx, which are inverted along z and handed out one by one.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pespice.lags import kernels
 from pespice.lags.interlaced import FoldedInterlaced, UnfoldedInterlaced
 from pespice.lags.layout import Layout
 from pespice.lags.planes import Folded, Unfolded, Workspace
+from pespice.lags.rows import aligned, even
 from pespice.lags.slab import Slab
 from pespice.lags.wisdom import remembered_plans
 from pespice.runtime import parallel
@@ -86,20 +87,17 @@ class Transform:
         """Steps 1 and 2. Returns this rank's ΣF²."""
         layout = self.layout
         squares = 0.0
+        outgoing = aligned((layout.ranks * layout.modes_per_rank, layout.batch * layout.pitch), layout.complex)
 
         def transform(space: Workspace, x: int) -> float:
-            space.along_z(slab.field[x], outgoing[x % layout.batch])
-            return kernels.overlap(slab.planes[x], slab.planes[x])
+            rows = slab.flat[x : min(x + layout.sheet, own.stop)] if layout.thin else slab.field[x]
+            return space.along_z(rows, outgoing, x % layout.batch * layout.pitch)
 
-        with (
-            self._progress.stage(f"{name}: z and exchange", layout.slots) as advance,
-            self._exchange(layout.pitch) as (transfer, outgoing),
-            self._threads() as each,
-        ):
+        with self._progress.stage(f"{name}: z and exchange", layout.slots) as advance, self._threads() as each:
             for index, slot in enumerate(slab.slots):
                 own = range(len(slab.field))[index * layout.batch : (index + 1) * layout.batch]
-                squares += sum(each(transform, own))
-                transfer.forward(outgoing, slot)
+                squares += sum(each(transform, own[:: layout.sheet]))
+                self._comm.Alltoall(outgoing, slot)
                 advance()
         return squares
 
@@ -129,24 +127,37 @@ class Transform:
     def _to_lag_planes(self, name: str, *, half: bool) -> Iterator[tuple[int, np.ndarray]]:
         """Step 4."""
         layout, comm = self.layout, self._comm
-        dx, dy, _ = layout.lags
-        width = -(-len(dy) // 2) if layout.folded else len(dy)
-        slots = self.slabs[half].slots[: -(-len(dx) // (comm.size * layout.batch))]
+        dx, per_slot = layout.lags[0].tolist(), comm.size * layout.batch
+        slots = self.slabs[half].slots[: -(-len(dx) // per_slot)].view(layout.real if layout.folded else layout.complex)
 
-        def invert(space: Workspace, index: int) -> tuple[int, np.ndarray]:
-            to_lags = space.to_half_lags if half else space.to_lags
-            return int(dx[index]), to_lags(incoming[index % layout.batch], dx[index])
+        def invert(space: Workspace, first: int) -> list[tuple[int, np.ndarray]]:
+            to_lags, lags = space.to_half_lags if half else space.to_lags, own[first : first + layout.sheet]
+            modes = np.ascontiguousarray(incoming[:, first : first + len(lags)]).reshape(len(incoming), -1)
+            planes = to_lags(modes, len(lags) * layout.rows(lags[0]))
+            return list(zip(lags, planes.reshape(len(lags), -1, planes.shape[1]), strict=True))
 
-        with (
-            self._progress.stage(f"{name}: back and reduce", len(slots)) as advance,
-            self._exchange(width) as (transfer, incoming),
-            self._threads() as each,
-        ):
+        with self._progress.stage(f"{name}: back and reduce", len(slots)) as advance, self._threads() as each:
             for index, slot in enumerate(slots):
-                transfer.backward(np.ascontiguousarray(slot[:, :, :width]), incoming)
-                start = (index * comm.size + comm.rank) * layout.batch
-                yield from each(invert, range(len(dx))[start : start + layout.batch])
+                incoming = self._exchanged(slot[..., : self._width(dx[index * per_slot])])
+                incoming = incoming.reshape(-1, *incoming.shape[2:])  # As [k_z, plane in the batch, Δy].
+                own = dx[index * per_slot + comm.rank * layout.batch :][: layout.batch]
+                for sheet in each(invert, range(0, len(own), layout.sheet)):
+                    yield from sheet
                 advance()
+
+    def _width(self, dx: int) -> int:
+        """How many Δy are sent of the planes from `dx` on. Folded rows are transformed in pairs."""
+        rows = self.layout.rows(dx)
+        return min(even(rows), len(self.layout.lags[1]))
+
+    def _exchanged(self, parts: np.ndarray) -> np.ndarray:
+        """Collective. Send parts[r] to rank r, and return what each rank sent to this one."""
+        outgoing = np.ascontiguousarray(parts)
+        if self._comm.size == 1:
+            return outgoing
+        incoming = np.empty_like(outgoing)
+        self._comm.Alltoall(outgoing, incoming)
+        return incoming
 
     def _checked(
         self, planes: Iterator[tuple[int, np.ndarray]], zero_lag: float, norm: float
@@ -163,20 +174,6 @@ class Transform:
                 f"self-check failed: the transform gives {found:.9g} at zero lag, the direct sum "
                 f"{zero_lag:.9g}; run `pespice doctor`, and see that MKL does not stand in for FFTW"
             )
-
-    @contextmanager
-    def _exchange(self, width: int) -> Iterator[tuple[Any, np.ndarray]]:
-        """A transfer between a batch of own planes [plane, any k_z, width], given too, and a slot."""
-        from mpi4py_fft.pencil import Transfer
-
-        layout = self.layout
-        whole = (layout.ranks * layout.batch, layout.ranks * layout.modes_per_rank, width)
-        by_x, by_kz = (layout.batch, *whole[1:]), (whole[0], layout.modes_per_rank, width)
-        transfer = Transfer(self._comm, whole, layout.complex, by_x, 1, by_kz, 0)
-        try:
-            yield transfer, np.zeros(by_x, layout.complex)
-        finally:
-            transfer.destroy()
 
     @contextmanager
     def _threads(self) -> Iterator[Callable[[Callable[[Workspace, int], T], range], list[T]]]:

@@ -32,7 +32,7 @@ def remembered_plans(layout: Layout, comm: Intracomm) -> Iterator[None]:
         yield
         return
     library = fftw.fftlib[layout.real.char.upper()]
-    sizes = layout.mesh.shape, layout.padded, layout.reach, layout.folded, layout.precision
+    sizes = layout.mesh.shape, layout.padded, layout.reach, layout.folded, layout.precision, layout.sheet
     key = _processor(), SEARCH, BATCH_CELLS, sizes
     folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pespice"
     path = folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.wisdom"

@@ -38,10 +38,8 @@ def test_under_the_wrong_launcher_it_names_both_sides():
 
 @pytest.mark.parametrize(("lag", "factor"), [(0, 2), (3, 1.01), (3, float("nan"))])
 def test_a_wrong_transform_fails(monkeypatch, lag, factor):
-    to_lags = Unfolded.to_lags
-    monkeypatch.setattr(
-        Unfolded, "to_lags", lambda self, modes, dx: to_lags(self, modes, dx) * factor ** int(dx == lag)
-    )
+    to_lags, planes = Unfolded.to_lags, iter(range(100))  # One rank gets the planes in the order of Δx.
+    monkeypatch.setattr(Unfolded, "to_lags", lambda *given: to_lags(*given) * factor ** int(next(planes) == lag))
     with pytest.raises(pespice.PespiceError, match="the transform is wrong in single precision"):
         parse_command(["doctor"])()
 

@@ -124,9 +124,10 @@ def test_lost_weight_is_noticed(monkeypatch, footprint):
 def test_a_wrong_transform_is_noticed(monkeypatch, precision):
     along_z = Workspace.along_z
 
-    def lossy(self, plane, out):
-        along_z(self, plane, out)
+    def lossy(self, rows, out, column):
+        squares = along_z(self, rows, out, column)
         out[3] = 0
+        return squares
 
     monkeypatch.setattr(Workspace, "along_z", lossy)
     with pytest.raises(pespice.PespiceError, match="self-check failed: the transform gives"):

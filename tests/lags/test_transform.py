@@ -63,6 +63,50 @@ def test_pruned_transform_equals_pfft(ranks):
     assert script(AGAINST_PFFT, ranks=ranks).stdout.count("done") == ranks
 
 
+IN_ANY_BATCHES = """
+    import itertools
+    import numpy as np
+    from mpi4py import MPI
+    from pespice.lags import layout as sizes, rows
+    from pespice.lags.transform import Transform
+    from pespice.geometry.mesh import Mesh
+    from pespice.runtime.progress import Progress
+
+    comm, rng = MPI.COMM_WORLD, np.random.default_rng(1)
+    rows.BATCH_CELLS = 64
+    for case in range(80):
+        thin, folded, periodic, cross = (bool(case >> bit & 1) for bit in range(4))
+        shape = (rng.integers(3, 150), 1, rng.integers(2, 40)) if thin else tuple(rng.integers(3, 44, 3))
+        shape, rmax, sizes.BATCH_BYTES = tuple(map(int, shape)), rng.uniform(1, 45), int(2 ** rng.uniform(8, 17))
+        fields = 1e-12 * rng.normal(size=(1 + cross, *shape))  # Their lags are far smaller than any spare number.
+        fields[:, slice(*sorted(rng.integers(0, shape[0], 2)))] = fields[:, :, 1:][:, ::2, :20] = 0
+        lengths, axes = shape if periodic else [2 * n for n in shape], (0, 1, 2)
+        spectra = [np.fft.fftn(field, lengths, axes) for field in fields]
+        expected = np.fft.ifftn(spectra[0].conj() * spectra[-1]).real
+        mesh = Mesh(shape, (0, 0, 0), shape, periodic, None)
+        layout = sizes.Layout(mesh, rmax, rmax, folded, 1 + cross, "double", comm.size, int(rng.integers(1, 4)))
+        transform = Transform(layout, comm, Progress())
+        for _ in range(2):  # The second run meets what the first left in the slabs.
+            for slab, field in zip(transform.slabs, fields):
+                slab.field[:] = field[slab.start : slab.stop]
+            lags, seen = transform.correlate("test"), []
+            assert np.isclose(lags.norm**2, (fields[0] ** 2).sum() * (fields[-1] ** 2).sum(), 1e-12, 0)
+            for dx, plane in lags.planes:
+                signs = itertools.product((1, -1), repeat=3) if folded else [(1, 1, 1)]
+                images = [expected[a * dx][np.ix_(b * layout.lags[1], c * layout.lags[2])] for a, b, c in signs]
+                assert len(plane) == layout.rows(dx)
+                assert abs(plane - np.mean(images, axis=0)[: len(plane)]).max() < 1e-14 * lags.norm, layout
+                seen.append(dx)
+            assert sorted(sum(comm.allgather(seen), [])) == layout.lags[0].tolist()
+    print("done")
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3))])
+def test_maps_and_partly_empty_grids_in_any_batches_and_threads(ranks):
+    assert script(IN_ANY_BATCHES, ranks=ranks).stdout.count("done") == ranks
+
+
 @given(st.integers(1, 10**5))
 def test_fast_lengths_are_long_enough_and_not_much_longer(least):
     assert least <= fast_length(least) <= max(least + 16, 1.25 * least)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pespice.lags import kernels
 from pespice.lags.layout import Layout
 from pespice.lags.planes import Unfolded
 from pespice.lags.rows import Rows
+from pespice.lags.tiles import gather_columns
 from pespice.runtime.jit import kernel
 
 LOW_MODES = 32
@@ -83,7 +83,7 @@ class ProductSpace(Unfolded):
             _keep_lags(plan.target, len(self._dx) // 2, self._along_x[start : start + len(rows)])
         plan = self._back_y
         for start, count in plan.batches(len(self._dx)):
-            kernels.gather_columns(self._along_x, start, count, plan.length, plan.source)
+            gather_columns(self._along_x, start, count, plan.length, plan.source)
             plan.run()
             _keep_lags(plan.target, self.layout.reach[1], self._both[start : start + count])
         middle, factor = len(self._dx) // 2, 0.5j if product.odd else 0.5

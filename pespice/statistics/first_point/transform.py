@@ -72,12 +72,12 @@ class HarmonicTransform(Transform):
         dx, width = range(len(layout.lags[0])), len(layout.lags[1])
 
         def invert(space: ProductSpace, lag: int) -> tuple[int, np.ndarray, np.ndarray]:
-            plain, sharp = (np.ascontiguousarray(half) for half in np.split(incoming[lag % layout.batch], 2, axis=1))
-            return lag, space.to_lags(plain, lag), space.to_lags(sharp, lag)
+            both = space.to_lags(incoming[:, lag % layout.batch].reshape(-1, 2 * width), 2 * width)
+            return lag, both[:width], both[width:]
 
-        with self._exchange(2 * width) as (transfer, incoming), self._threads() as each:
+        with self._threads() as each:
             for index, slot in enumerate(self._lags):
-                transfer.backward(slot, incoming)
+                incoming = self._exchanged(slot.reshape(comm.size, layout.batch, -1))
                 start = (index * comm.size + comm.rank) * layout.batch
                 yield from each(invert, dx[start : start + layout.batch])  # type: ignore[arg-type]
 

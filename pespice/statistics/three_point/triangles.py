@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pespice.lags.kernels import gather_columns
 from pespice.lags.rows import Rows
+from pespice.lags.tiles import gather_columns
 from pespice.statistics.three_point.kernels import add_products, filter_planes
 from pespice.statistics.three_point.tiles import Tile, rims
 
