@@ -6,6 +6,7 @@ Each saves a few numbers by which compare.py checks that both sides computed the
 import itertools
 import math
 import sys
+import time
 
 import h5py
 import numpy as np
@@ -16,6 +17,9 @@ CHECK_EDGES = np.array([4.0, 8, 12, 20, 30])
 COUNT_EDGES = np.array([8.0, 12, 16, 20, 25, 30, 40, 50, 60])
 CELL_EDGES = np.array([16, 24, 32, 48, 64, 96])
 """In cells, since Pylians bins by whole cells."""
+POLE_EDGES = np.array([0.5, 4.5, 8.5, 16.5, 32.5, 64.5])
+"""In fundamental modes. No mode lies on one, where rounding would choose its band."""
+OMEGA_M, SURVEY_BOX, SURVEY_CELLS = 0.25, 480.0, 256
 
 
 def read(path: str) -> np.ndarray:
@@ -144,6 +148,49 @@ def corrfunc(path: str, edges: str) -> np.ndarray:
 
     with h5py.File(path) as file:
         return xi(BOX, 2, np.array(edges.split(","), float), *(file[name][:] for name in "xyz"))["xi"]
+
+
+def abacus_poles(path: str, cells: str) -> np.ndarray:
+    """P₀, P₂ and P₄ as [ℓ, band of POLE_EDGES], less the shot noise. It prints how long numba compiled."""
+    from abacusnbody.analysis.power_spectrum import calc_power
+
+    def power(points: np.ndarray, n: int) -> dict[str, np.ndarray]:
+        edges = (np.arange(n // 2) + 0.5) * 2 * np.pi / BOX
+        options = {"paste": "TSC", "compensated": True, "interlaced": True, "poles": [0, 2, 4], "nthread": 2}
+        return calc_power(points, BOX, kbins=edges, nmesh=n, **options)
+
+    start = time.perf_counter()
+    power(np.random.default_rng(0).random((1000, 3), np.float32) * np.float32(BOX), 32)
+    print("untimed", time.perf_counter() - start)
+    points = read(path)
+    found = power(points, int(cells))
+    poles, modes = np.array(found["poles"], float).T, np.array(found["N_mode_poles"])
+    poles[0] -= BOX**3 / len(points)
+    sums = [np.histogram(np.arange(len(modes)) + 1, POLE_EDGES, weights=w * modes)[0] for w in (1, *poles)]
+    return np.array(sums[1:]) / sums[0]
+
+
+def triumvirate_multipoles(galaxies: str, randoms: str, edges: str) -> np.ndarray:
+    """(2ℓ + 1) ∫ F(x) F(x + s) L_ℓ d³x per galaxy, as [ℓ = 0, 2, 4, bin]. Triumvirate makes no edge correction."""
+    from astropy.io import fits
+    from triumvirate.catalogue import ParticleCatalogue
+    from triumvirate.dataobjs import Binning
+    from triumvirate.twopt import compute_corrfunc
+
+    def catalogue(path: str) -> ParticleCatalogue:
+        table = fits.getdata(path)
+        ra, dec = (np.radians(table[name].astype(float)) for name in ("ra", "dec"))
+        z = np.linspace(0, table["z"].max(), 4097)
+        steps = 2997.92458 * np.diff(z) / np.sqrt(OMEGA_M * (1 + (z[1:] + z[:-1]) / 2) ** 3 + 1 - OMEGA_M)
+        r = np.interp(table["z"], z, np.r_[0, np.cumsum(steps)])
+        return ParticleCatalogue(r * np.cos(dec) * np.cos(ra), r * np.cos(dec) * np.sin(ra), r * np.sin(dec), nz=1.0)
+
+    binning = Binning("config", "custom")
+    binning.set_custom_bins(np.array(edges.split(","), float))
+    mesh = {"boxsize": [SURVEY_BOX] * 3, "ngrid": [SURVEY_CELLS] * 3, "assignment": "cic", "interlace": False}
+    # Each call moves its catalogues into the box, which would spoil the next one's lines of sight.
+    calls = [(catalogue(galaxies), catalogue(randoms), None, None, ell, binning, mesh) for ell in (0, 2, 4)]
+    return np.array([compute_corrfunc(*arguments)["xi"].real for arguments in calls])
 
 
 def pespice_corner(path: str, cells: str) -> np.ndarray:
