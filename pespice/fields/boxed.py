@@ -122,12 +122,20 @@ class BoxedCatalogue(Mapped):
         return FieldScales(scale)
 
     def fluctuation(self, slab: Slab) -> FieldScales:
+        return self._fluctuation(slab, None)
+
+    def interlaced_fluctuation(self, slab: Slab, shifted: Slab) -> FieldScales:
+        """Write F to the cleared slabs of two interlaced grids, in one pass over the points."""
+        return self._fluctuation(slab, shifted)
+
+    def _fluctuation(self, slab: Slab, shifted: Slab | None) -> FieldScales:
         scale = self.catalogue.weight_scale * (self._map.scale if self._map else 1.0)
-        assigned = assign(self.points(), slab, self.mesh, self.comm, weights=self._map)
+        assigned = assign(self.points(), slab, self.mesh, self.comm, weights=self._map, shifted=shifted)
         self._sums[:] = assigned.weight * scale, assigned.squares * scale**2
         footprint_scale = self.density * math.prod(self.mesh.cell)
-        on_grid = float(parallel.total(self.comm, self._add_footprint(slab, -footprint_scale / scale)))
-        check_conserved(assigned.weight, on_grid, 1e3 * np.finfo(self.real).eps * assigned.magnitude)
+        for tracer, cells in [(self, slab), (self.shifted(), shifted)] if shifted else [(self, slab)]:
+            on_grid = float(parallel.total(self.comm, tracer._add_footprint(cells, -footprint_scale / scale)))
+            check_conserved(assigned.weight, on_grid, 1e3 * np.finfo(self.real).eps * assigned.magnitude)
         self_pairs = self._sums[1] if self.shot_noise is None else self.shot_noise * self.squared_weight
         return FieldScales(scale, self_pairs, footprint_scale)
 

@@ -2,6 +2,7 @@
 
 import field_cases
 import numpy as np
+import painting_cases
 import pytest
 from brute import SELF_PAIRS
 from cases import same
@@ -29,6 +30,25 @@ def test_slabs_equal_brute_force_under_mpirun(ranks):
         print("done")
     """
     assert script(code, ranks=ranks).stdout.count("done") == ranks
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_one_pass_paints_both_grids(scheme, precision):
+    for seed in range(8):
+        painting_cases.both_grids(seed, scheme, precision)
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.slow
+def test_one_pass_paints_both_grids_under_mpirun(ranks):
+    code = """
+        import itertools, painting_cases
+        for case in itertools.product(range(4), ("ngp", "cic", "tsc", "pcs"), ("single", "double"), (2, 3)):
+            painting_cases.both_grids(*case)
+        print("done")
+    """
+    assert script(code, ranks=ranks, timeout=300).stdout.count("done") == ranks
 
 
 @pytest.mark.parametrize("name", SCHEMES)

@@ -15,6 +15,7 @@ from pespice.statistics.base import Cost, Estimation, Setup, Statistic
 from pespice.statistics.direct.estimates import TABLES, DirectSpectrum
 from pespice.statistics.direct.lattice import shell_count
 from pespice.statistics.direct.sums import FoldedShells, ModeShells
+from pespice.statistics.monopole.correlation import SMOOTHED_CELLS
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -107,7 +108,7 @@ class Folding(Statistic):
     def first_edge(options: Options, cell: float) -> float | None:
         """The statistics about a line of sight stay on the unfolded grid, and share the bins."""
         anisotropic = options.multipoles or options.los or options.mu_bins or options.pi_edges
-        return 4 * cell / max(options.fold) if options.fold and not anisotropic else None
+        return SMOOTHED_CELLS * cell / max(options.fold) if options.fold and not anisotropic else None
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffic
