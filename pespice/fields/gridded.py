@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.fields.maps import WeightMap, read_values
+from pespice.fields.map_values import block_fluctuation, block_sums
+from pespice.fields.maps import WeightMap
 from pespice.fields.tracer import FieldScales, Tracer, phases, power_of_two
 from pespice.geometry.mesh import Mesh, Region, coarse_factors, coarse_shape, in_3d
 from pespice.read.base import Grid
@@ -120,7 +121,8 @@ class GridField(Mapped):
         with parallel.together(self.comm):
             for place, block in self._own_blocks():
                 cells = self._inner(slab)[place]
-                cells[:] = (self.weights.read(block) / scale).reshape(cells.shape)
+                w = self.weights.read(block)
+                cells[:] = (w if scale == 1 else w / scale).reshape(cells.shape)
         return FieldScales(scale)
 
     def fluctuation(self, slab: Slab) -> FieldScales:
@@ -130,12 +132,8 @@ class GridField(Mapped):
         with parallel.together(self.comm):
             for place, block in self._own_blocks():
                 w = self.weights.read(block)
-                values = read_values(self.grid, block, w)
-                values -= summary.mean
-                values *= w
-                values /= scale
                 cells = self._inner(slab)[place]
-                cells[:] = values.reshape(cells.shape)
+                cells[:] = block_fluctuation(self.grid, block, w, summary.mean, scale, cells.dtype).reshape(cells.shape)
                 squares += np.square(w, dtype=np.float64).sum() if self.shot_noise else 0.0
         self_pairs = self.shot_noise / np.prod(self.mesh.cell) * parallel.total(self.comm, squares)
         return FieldScales(scale / summary.mean if self.is_density else scale, float(self_pairs))
@@ -152,10 +150,9 @@ class GridField(Mapped):
         with parallel.together(self.comm):
             for _, block in self._own_blocks():
                 w = self.weights.read(block)
-                values = read_values(self.grid, block, w)
-                peaks = np.maximum(peaks, [w.max(), -values.min(), values.max()])
-                values *= w
-                sums += w.sum(dtype=np.float64), values.sum()
+                *added, least, most = block_sums(self.grid, block, w)
+                peaks = np.maximum(peaks, [w.max(), -least, most])
+                sums += added
         weight, weighted = parallel.total(self.comm, sums)
         heaviest, minus_least, most = parallel.largest(self.comm, peaks)
         self.weights.require_weight(weight)

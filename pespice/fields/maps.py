@@ -1,4 +1,4 @@
-"""Masks, weight maps and gridded values, read in blocks and checked."""
+"""Masks and weight maps, read in blocks and checked."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from pespice.fields.tracer import power_of_two
 from pespice.geometry.mesh import Region
 from pespice.read.base import Grid
 
-BLOCK_CELLS = 2**19
+BLOCK_CELLS = 2**18
 
 PLAIN_MAPS = 2.0**110
 """A map beyond this, or below its inverse, gets a unit of its own, since float32 could not hold it."""
@@ -93,23 +93,14 @@ class WeightMap:
             raise PespiceError(f"{self.name} spans too many powers of ten; check it for values that mark blanks")
 
 
-def read_values(grid: Grid, block: Region, w: np.ndarray) -> np.ndarray:
-    """A new float64 array of the values in `block`, with zero where w is."""
-    values = grid.read(block).astype(np.float64)
-    values[w == 0] = 0
-    if not (good := np.isfinite(values)).all():
-        raise _bad_cell(grid, values, good, block, "is not finite; cover such cells with --mask")
-    return values
-
-
 def _checked_weights(grid: Grid, values: np.ndarray, block: Region) -> np.ndarray:
     if values.dtype.kind not in "bu" and not (values.min() >= 0 and values.max() < np.inf):
         good = np.isfinite(values) & (values >= 0)
-        raise _bad_cell(grid, values, good, block, "is negative or not finite; use 0 for cells to leave out")
+        raise bad_cell(grid, values, good, block, "is negative or not finite; use 0 for cells to leave out")
     return values
 
 
-def _bad_cell(grid: Grid, values: np.ndarray, good: np.ndarray, block: Region, complaint: str) -> PespiceError:
+def bad_cell(grid: Grid, values: np.ndarray, good: np.ndarray, block: Region, complaint: str) -> PespiceError:
     index = np.unravel_index(good.argmin(), good.shape)
     cell = [int(i + cut.start) for i, cut in zip(index, block, strict=True)]
     return PespiceError(f"{grid.name}, cell {cell}: the value {values[index]} {complaint}")
