@@ -9,6 +9,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import IndexDataCacheFile
+
+from pespice.runtime.progress import Progress
+from pespice.runtime.source_stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,15 +31,41 @@ def summing_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, **more: Any) -> Function:
-    options = {"nogil": True, "error_model": "numpy", **more}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Neither the install nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**options)(function))
-    if cache := getattr(compiled, "_cache", None):  # There is none under NUMBA_DISABLE_JIT.
-        cache.load_overload = _locked(_quick_loader(cache), cache.cache_path, fcntl.LOCK_SH)
-        cache.save_overload = _locked(cache.save_overload, cache.cache_path, fcntl.LOCK_EX)
+    compiled = numba.njit(nogil=True, error_model="numpy", **more)(function)
+    if not hasattr(compiled, "_cache"):  # Under NUMBA_DISABLE_JIT.
+        return cast(Function, compiled)
+    if stamp := source_stamp(function.__code__.co_filename):
+        with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder can be written.
+            compiled.enable_caching()
+            _share(compiled._cache, stamp)
+    compiled._cache.load_overload = _telling(compiled._cache.load_overload)
     return cast(Function, compiled)
+
+
+def _share(cache: Any, stamp: str) -> None:
+    """Let many processes use the cache at once. Its files are named after `stamp`, so no other source can load them."""
+    name, save = cache._impl.filename_base, cache.save_overload
+    cache._cache_file = IndexDataCacheFile(cache.cache_path, f"{name}.{stamp}", stamp)
+
+    def replace(signature: Any, code: Any) -> None:
+        save(signature, code)
+        for file in Path(cache.cache_path).glob(f"{name.partition('.')[0]}.*.nb[ic]"):
+            if stamp not in file.name:
+                file.unlink()
+
+    cache.load_overload = _locked(_quick_loader(cache), cache.cache_path, fcntl.LOCK_SH)
+    cache.save_overload = _locked(replace, cache.cache_path, fcntl.LOCK_EX)
+
+
+def _telling(load: Callable[..., Any]) -> Callable[..., Any]:
+    """numba compiles what `load` does not find, which the run's progress then says."""
+
+    def telling(*arguments: Any) -> Any:
+        if (found := load(*arguments)) is None:
+            Progress.note_compiling()
+        return found
+
+    return telling
 
 
 def _quick_loader(cache: Any) -> Callable[..., Any]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import ClassVar, TextIO
 
 from pespice.runtime import launcher
 from pespice.runtime.printable import printable
@@ -11,9 +11,14 @@ from pespice.runtime.printable import printable
 LOG_INTERVAL = 30.0
 """Seconds between the lines that a long stage writes to a log."""
 
+COMPILING = "compiling kernels, which takes some seconds the first time; `pespice doctor` does it ahead of a job"
+
 
 class Progress:
     """Times the stages of a run, and reports them on `stream` if there is one."""
+
+    _in_stages: ClassVar[list["Progress"]] = []
+    """One entry for each stage that is running."""
 
     def __init__(self, stream: TextIO | None = None) -> None:
         self.seconds: dict[str, float] = {}
@@ -22,16 +27,37 @@ class Progress:
         self._stream = stream
         self._bars = stream is not None and launcher.on_terminal(stream)
         self._start = time.monotonic()
+        self._has_compiled = False
 
     def note(self, text: str) -> None:
         """Print one line, after the time since the start."""
         if self._stream:
             print(f"[{time.monotonic() - self._start:7.1f} s] {printable(text)}", file=self._stream, flush=True)
 
+    @classmethod
+    def note_compiling(cls) -> None:
+        """A kernel is about to be compiled. The run that waits for it says so, the first time."""
+        for progress in cls._in_stages[-1:]:
+            if not progress._has_compiled:
+                progress._has_compiled = True
+                if progress._bars:
+                    print("\r\033[K", end="", file=progress._stream)
+                progress.note(COMPILING)
+
     @contextmanager
     def stage(self, name: str, steps: int | None = None) -> Iterator[Callable[..., object]]:
         """Time a block. It gets a function to call after each step, or with a number of steps."""
         start = time.monotonic()
+        self._in_stages.append(self)
+        try:
+            with self._shown(name, steps) as advance:
+                yield advance
+        finally:
+            self._in_stages.remove(self)
+        self.seconds[name] = self.seconds.get(name, 0.0) + time.monotonic() - start
+
+    @contextmanager
+    def _shown(self, name: str, steps: int | None) -> Iterator[Callable[..., object]]:
         if self._bars:
             from tqdm import tqdm
 
@@ -49,7 +75,6 @@ class Progress:
                 yield bar.update
         else:
             yield self._logger(self.prefix + name, steps)
-        self.seconds[name] = self.seconds.get(name, 0.0) + time.monotonic() - start
 
     def _logger(self, label: str, steps: int | None) -> Callable[..., None]:
         self.note(label)

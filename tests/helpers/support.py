@@ -16,7 +16,8 @@ def run(command, *, ranks=None, timeout=180, check=True, env=None, cwd=None):
     """Run a command, under mpirun if `ranks` is given. A run that hangs is ended, and fails the test."""
     launcher = [] if ranks is None else [MPIRUN, "-n", ranks]
     words = [str(word) for word in (*launcher, *command)]
-    environment = {**os.environ, "PYTHONPATH": str(HELPERS), **(env or {})}
+    path = os.pathsep.join(filter(None, [str(HELPERS), os.environ.get("PYTHONPATH")]))
+    environment = {**os.environ, "PYTHONPATH": path, **(env or {})}
     with subprocess.Popen(
         words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE,
         text=True, env=environment, cwd=cwd,
