@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,23 +10,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.errors import PespiceError
-from pespice.fields.columns import Columns, bounds_of, label, require_finite
-from pespice.fields.kept import Converted, KeptRows
+from pespice.fields.columns import label, require_finite
+from pespice.fields.conversion import Conversion, Converted
+from pespice.fields.kept import KeptRows, kept_size
+from pespice.fields.placing import in_piece, put_in_box
 from pespice.fields.spin import ShearColumns
 from pespice.fields.summary import CatalogueSummary
 from pespice.fields.tracer import power_of_two
-from pespice.geometry.mesh import Mesh, Region, below
+from pespice.geometry.mesh import Mesh, Region
 from pespice.geometry.sky import Projection, lengths
 from pespice.read.base import Table
 from pespice.runtime import parallel
+from pespice.runtime.jit import kernel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 CHUNK_ROWS = 2**17
-
-SLACK = 1e-6
-"""A point this share of a side outside the box is on its face: float32 cannot hold every L exactly."""
 
 PLAIN_WEIGHTS = 2.0**200
 """Weights beyond this, or below its inverse, get a unit of their own, since their pairs would leave float64."""
@@ -77,12 +77,11 @@ class Catalogue:
         Once the stream has ended, `summary` describes the whole table, over all ranks.
         """
         summary = summary or CatalogueSummary()
-        dim = len(self.project(*np.zeros((len(self.positions), 1)))) if self.project else len(self.positions)
-        summary.low, summary.high, summary.wrapped = np.full(dim, np.inf), np.full(dim, -np.inf), np.zeros(dim)
-        yield from parallel.in_step(comm, self._own_points(comm, summary), np.empty((0, dim + len(self.angles))))
-        summary.join(comm)
-        if not self.partner:
-            self._require_weight(summary)
+        if self.partner:
+            own = self._with_partner(self.partner, comm, summary)
+        else:
+            own = (self._finished(self._rows(chunk, summary), chunk) for chunk in self._chunks(comm, summary))
+        return self._in_step(comm, summary, own)
 
     @property
     def plain(self) -> Catalogue:
@@ -92,7 +91,16 @@ class Catalogue:
     def summary(self, comm: Intracomm) -> CatalogueSummary:
         """Collective. Read and check the whole table."""
         summary = CatalogueSummary()
-        for _ in self.points(comm, summary):
+
+        def tallied(chunk: Converted) -> np.ndarray:
+            summary.add(chunk, weight := self._weight(chunk, np.empty(len(chunk))))
+            return weight
+
+        if self.mesh or self.partner:
+            chunks = self.points(comm, summary)
+        else:  # There is no box to check, so no points need be made.
+            chunks = self._in_step(comm, summary, map(tallied, self._chunks(comm, summary)))
+        for _ in chunks:
             pass
         return summary
 
@@ -124,44 +132,38 @@ class Catalogue:
             )
 
     @property
-    def _later_columns(self) -> list[str]:
-        """Those that are needed after the conversion."""
-        named = [name for name in (self.density, self.values) if isinstance(name, str)]
-        return [*(self.shear.names if self.shear else ()), *self._more_columns(), *named]
+    def _conversion(self) -> Conversion:
+        others = *(self.shear.names if self.shear else ()), *self._more_columns(), *filter(None, [self.values])
+        columns = self.positions, self.weights, self.density if isinstance(self.density, str) else None, others
+        return Conversion(self.table, *columns, self.project, self.shift, self.drop_nonfinite, CHUNK_ROWS)
 
-    @property
-    def _conversion(self) -> Hashable:
-        """All that `_read` depends on."""
-        columns = self.positions, self.weights, tuple(self._later_columns)
-        return self.table, columns, self.project, self.shift, self.drop_nonfinite, self.local
+    def _share(self, comm: Intracomm) -> tuple[int, int]:
+        return (0, 1) if self.local else (comm.rank, comm.size)
 
-    def _chunks(self, comm: Intracomm) -> Iterator[Columns]:
-        names = [*self.positions, *self.weights, *(self.shift[:1] if self.shift else ()), *self._later_columns]
-        names = list(dict.fromkeys(names))
-        part, parts = (0, 1) if self.local else (comm.rank, comm.size)
-        for chunk in self.table.chunks(names, part=part, parts=parts, rows=CHUNK_ROWS):
-            yield Columns(names, chunk)
+    def _in_step(self, comm: Intracomm, summary: CatalogueSummary, own: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """Collective. One pass, in which `own` fills this rank's summary."""
+        dim = len(self.project(*np.zeros((len(self.positions), 1)))) if self.project else len(self.positions)
+        summary.low, summary.high, summary.wrapped = np.full(dim, np.inf), np.full(dim, -np.inf), np.zeros(dim)
+        yield from parallel.in_step(comm, own, np.empty((0, dim + len(self.angles))))
+        summary.join(comm)
+        if not self.partner:
+            self._require_weight(summary)
 
-    def _read(self, comm: Intracomm) -> Iterator[Converted]:
-        for columns in self._chunks(comm):
-            yield self._converted(columns, require_finite([columns], self.drop_nonfinite))
-
-    def _own_points(self, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
-        if self.partner:
-            yield from self._with_partner(self.partner, comm, summary)
-            return
-        for chunk in self.kept.chunks(self._conversion, partial(self._read, comm)):
+    def _chunks(self, comm: Intracomm, summary: CatalogueSummary) -> Iterator[Converted]:
+        conversion = self._conversion
+        for chunk in self.kept.chunks(conversion, partial(conversion.chunks, *self._share(comm))):
             summary.dropped += chunk.dropped
-            summary.nbytes += chunk.nbytes
+            summary.nbytes += kept_size(chunk)
             if len(chunk):
-                yield self._finished(self._rows(chunk, summary), chunk)
+                yield chunk
 
     def _with_partner(self, partner: Catalogue, comm: Intracomm, summary: CatalogueSummary) -> Iterator[np.ndarray]:
-        for ours, theirs in zip(self._chunks(comm), partner._chunks(comm), strict=True):
+        shares = (side._conversion.columns(*side._share(comm)) for side in (self, partner))
+        for ours, theirs in zip(*shares, strict=True):
             summary.dropped += require_finite([ours, theirs], self.drop_nonfinite)
-            if len(chunk := self._converted(ours)):
-                rows, other = self._rows(chunk, summary), partner._converted(theirs)
-                rows[:, -1] *= partner._with_values(partner._weight(other), other)[0]
+            if len(chunk := self._conversion.converted(ours)):
+                rows, other = self._rows(chunk, summary), partner._conversion.converted(theirs)
+                rows[:, -1] *= partner._with_values(partner._weight(other, np.empty(len(other))), other)[0]
                 yield self._finished(rows, chunk)
 
     def _more_columns(self) -> list[str]:
@@ -172,58 +174,30 @@ class Catalogue:
         """The last step for each chunk of points."""
         return self._of_piece(rows)
 
-    def _converted(self, columns: Columns, dropped: int = 0) -> Converted:
-        positions = self._positions(columns)
-        if self.project or self.shift:
-            bounds = [bounds_of(values) for values in positions]
-        else:
-            bounds = [columns.bounds(name) for name in self.positions]
-        weight, *factors = [columns.values[name] for name in self.weights] or [np.array(1.0)]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for factor in factors:
-                weight = np.multiply(weight, factor, dtype=np.float64)
-        if isinstance(self.density, str):
-            columns.require(self.density, 0, np.inf, "is a negative density; check the column of --nz")
-        values = {name: columns.values[name] for name in self._later_columns}
-        return Converted(positions, bounds, weight, values, dropped, lambda: columns)
+    def _of_piece(self, rows: np.ndarray) -> np.ndarray:
+        return rows if self.piece is None or self.mesh is None else in_piece(rows, self.mesh, self.piece)
 
     def _rows(self, chunk: Converted, summary: CatalogueSummary) -> np.ndarray:
         dim = len(chunk.positions)
         rows = np.empty((len(chunk), dim + len(self.angles)), order="F")
-        weight = self._weight(chunk)
+        weight = self._weight(chunk, rows[:, -1])
+        summary.add(chunk, weight)
         for column, values in enumerate(self._with_values(weight, chunk), dim):
             rows[:, column] = values
-        for axis, (low, high) in enumerate(chunk.bounds):
-            summary.low[axis], summary.high[axis] = min(summary.low[axis], low), max(summary.high[axis], high)
-            summary.wrapped[axis] += self._put_in_box(chunk, axis, rows[:, axis])
-        summary.add_weights(weight, len(rows))
+        for axis in range(dim):
+            summary.wrapped[axis] += put_in_box(chunk, axis, self.mesh, self._conversion, rows[:, axis])
         return rows
 
-    def _positions(self, columns: Columns) -> list[np.ndarray]:
-        positions = [columns.values[name] for name in self.positions]
-        if self.project:
-            for column, least, most, complaint in self.project.limits:
-                columns.require(self.positions[column], least, most, complaint)
-            positions = self.project(*positions)
-        if self.shift:
-            name, axis, scale = self.shift
-            positions[axis] = positions[axis] + scale * columns.values[name].astype(np.float64)
-            if box := self.table.metadata.box:  # A simulation's points re-enter opposite, however it is measured.
-                corner = (self.table.metadata.origin or (0.0,) * len(box))[axis]
-                positions[axis] = (positions[axis] - corner) % box[axis] + corner
-        return positions
-
-    def _weight(self, chunk: Converted) -> np.ndarray:
-        """One per row, or a single number for all."""
-        weight = chunk.weight.astype(np.float64, copy=False)
-        if (scale := self.weight_unit * self.weight_scale) != 1:
-            weight = weight / scale
-        if self.density is None or not self.power:
-            return weight
-        n = chunk.values[self.density] if isinstance(self.density, str) else self.density(lengths(chunk.positions))
-        divisor = np.multiply(n, self.power, dtype=np.float64)
-        divisor += 1
-        return np.divide(weight, divisor, out=divisor)
+    def _weight(self, chunk: Converted, room: np.ndarray) -> np.ndarray:
+        """A single number for all rows, or else `room`, filled with one for each."""
+        scale, n = self.weight_unit * self.weight_scale, np.empty(0)
+        if self.power and self.density is not None:
+            n = chunk.values[self.density] if isinstance(self.density, str) else self.density(lengths(chunk.positions))
+        elif not chunk.weight.ndim:
+            return chunk.weight / scale
+        room[:] = chunk.weight
+        _divide(room, scale, np.array(n, np.float64), float(self.power))
+        return room
 
     def _with_values(self, weight: np.ndarray, chunk: Converted) -> list[np.ndarray]:
         """One array for each of `angles`."""
@@ -234,53 +208,11 @@ class Catalogue:
             return [weight]
         return [weight * (chunk.values[self.values].astype(np.float64) - self.value_offset)]
 
-    def _put_in_box(self, chunk: Converted, axis: int, values: np.ndarray) -> int:
-        """Fill `values` with the positions along one axis, from the mesh's corner. Returns how many wrap."""
-        if origin := self.mesh.origin[axis] if self.mesh else 0.0:
-            np.subtract(chunk.positions[axis], origin, out=values, dtype=np.float64)
-        else:
-            values[:] = chunk.positions[axis]
-        if self.mesh is None:
-            return 0
-        side, (low, high) = self.mesh.box[axis], chunk.bounds[axis]
-        if low >= origin and high - origin <= below(side):
-            return 0
-        beyond = np.flatnonzero((values < 0) | (values > below(side)))
-        outside = beyond[abs(values[beyond] - side / 2) > side / 2 + SLACK * (side + abs(origin))]
-        if self.mesh.periodic:
-            values[beyond] %= side
-        elif outside.size:
-            assert chunk.source is not None
-            row = int(outside[0])
-            raise self._outside(chunk.source(), row, axis, values[row] + origin, (origin, origin + side))
-        values[beyond] = values[beyond].clip(0, below(side))
-        return outside.size
 
-    def _outside(self, columns: Columns, row: int, axis: int, value: float, ends: tuple[float, float]) -> PespiceError:
-        name = "xyz"[axis] if self.project else label(self.positions[axis])
-        place, box = f"{columns.where(row)}: {name}", f"the box [{ends[0]:g}, {ends[1]:g}]"
-        if self.shift and self.shift[1] == axis and not self.project:
-            stored = float(columns.values[self.positions[axis]][row])
-            if ends[0] <= stored <= ends[1]:
-                return PespiceError(
-                    f"{place} = {stored:.7g} leaves {box} through its redshift-space shift, which takes it to "
-                    f"{value:.7g}; pass --periodic to wrap, or check --velocity-scale"
-                )
-            value = stored
-        return PespiceError(
-            f"{place} = {value:.7g} lies outside {box}; enlarge --box, move --origin, or pass --periodic to wrap"
-        )
-
-    def _of_piece(self, rows: np.ndarray) -> np.ndarray:
-        region = self.piece
-        if region is None or self.mesh is None:
-            return rows
-        inside = np.ones(len(rows), bool)
-        for values, cut, cell in zip(rows.T, region, self.mesh.cell, strict=False):
-            index = values / cell
-            inside &= (index >= cut.start) & (index < cut.stop)
-        rows = rows[inside]
-        corner = [cut.start * cell for cut, cell in zip(region, self.mesh.cell, strict=True)]
-        places = rows[:, : len(corner)]
-        places[:] = (places - corner).clip(0, [below(side) for side in self.mesh.piece(region).box])
-        return rows
+@kernel
+def _divide(weights: np.ndarray, scale: float, density: np.ndarray, power: float) -> None:
+    """By `scale` and, unless `density` is empty, by 1 + n P."""
+    for row in range(len(weights)):
+        weights[row] /= scale
+    for row in range(len(density)):
+        weights[row] /= 1 + density[row] * power

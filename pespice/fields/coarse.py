@@ -46,13 +46,13 @@ class CoarseCounts:
         mesh = catalogue.mesh
         assert mesh is not None
         summary, shape, squares = CatalogueSummary(), coarse_shape(mesh), 0.0
-        count, weight = np.zeros(shape, np.float32), np.zeros(shape)
+        sums = np.zeros((*shape, 2))
         cell, factors = np.array(mesh.cell), coarse_factors(mesh)
         for rows in catalogue.points(comm, summary):
             columns = np.ascontiguousarray(rows.T)
-            _add_to_blocks(columns, cell, factors, np.array(shape), count.reshape(-1), weight.reshape(-1))
+            _add_to_blocks(columns, cell, factors, np.array(shape), sums.reshape(-1))
             squares += rows[:, -1] @ rows[:, -1]
-        weight, count = parallel.total(comm, weight), parallel.total(comm, count).astype(np.float32)
+        count, weight = parallel.total(comm, sums[..., 0]).astype(np.float32), parallel.total(comm, sums[..., 1])
         return cls(mesh, summary, float(weight.sum()), float(parallel.total(comm, squares)), count, weight)
 
     @property
@@ -84,9 +84,12 @@ class CoarseCounts:
 
 @kernel
 def _add_to_blocks(
-    columns: np.ndarray, cell: np.ndarray, factors: np.ndarray, shape: np.ndarray, count: np.ndarray, weight: np.ndarray
+    columns: np.ndarray, cell: np.ndarray, factors: np.ndarray, shape: np.ndarray, sums: np.ndarray
 ) -> None:
-    """`columns` has the positions and then the weights. A block is `factors` cells wide."""
+    """`columns` has the positions and then the weights. A block is `factors` cells wide.
+
+    Its count and its weight lie side by side in `sums`, so that a point misses the cache once.
+    """
     blocks = np.zeros(columns.shape[1], np.int32)
     for axis in range(len(cell)):
         side, share, length = cell[axis], 1 / factors[axis], np.int32(shape[axis])
@@ -94,9 +97,9 @@ def _add_to_blocks(
             block = np.int32((np.floor(columns[axis, point] / side) + 0.5) * share)
             blocks[point] = blocks[point] * length + min(max(block, np.int32(0)), np.int32(length - 1))
     for point in range(len(blocks)):
-        index, w = np.uint32(blocks[point]), columns[-1, point]
-        count[index] += w != 0
-        weight[index] += w
+        index, w = np.uint32(2 * blocks[point]), columns[len(cell), point]
+        sums[index] += w != 0
+        sums[np.uint32(index + 1)] += w
 
 
 def stray_share(data: CoarseCounts, randoms: CoarseCounts) -> float:

@@ -26,7 +26,7 @@ class Columns:
         self.values = {name: np.ascontiguousarray(v) for name, v in zip(names, chunk.columns, strict=True)}
         self._chunk = chunk
         self._kept: np.ndarray | None = None
-        self._bounds: dict[str, tuple[float, float]] = {}
+        self.known_bounds: dict[str, tuple[float, float]] = {}
 
     def __len__(self) -> int:
         return len(next(iter(self.values.values())))
@@ -35,9 +35,9 @@ class Columns:
         return self._chunk.where(row if self._kept is None else int(self._kept[row]))
 
     def bounds(self, name: str) -> tuple[float, float]:
-        if name not in self._bounds:
-            self._bounds[name] = bounds_of(self.values[name])
-        return self._bounds[name]
+        if name not in self.known_bounds:
+            self.known_bounds[name] = bounds_of(self.values[name])
+        return self.known_bounds[name]
 
     def finite(self, refuse: bool) -> np.ndarray:
         """Which rows have neither NaN nor infinity. With `refuse`, any other is an error."""
@@ -54,7 +54,7 @@ class Columns:
     def keep(self, chosen: np.ndarray) -> None:
         self._kept = np.flatnonzero(chosen)
         self.values = {name: values[chosen] for name, values in self.values.items()}
-        self._bounds = {}
+        self.known_bounds = {}
 
     def require(self, name: str, least: float, most: float, complaint: str) -> None:
         values, (low, high) = self.values[name], self.bounds(name)

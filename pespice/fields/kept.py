@@ -12,47 +12,7 @@ from itertools import islice
 import numpy as np
 
 from pespice.fields.columns import Columns
-
-
-@dataclass(frozen=True)
-class Converted:
-    """A chunk of checked rows with Cartesian positions. It depends on no mesh, and on no scale of the weights."""
-
-    positions: list[np.ndarray]
-    bounds: list[tuple[float, float]]
-    """The least and the most along each axis."""
-    weight: np.ndarray
-    """The product of the weights' columns: one for each row, or a single number for all."""
-    values: dict[str, np.ndarray]
-    """The other columns that are needed later."""
-    dropped: int
-    source: Callable[[], Columns] | None
-    """Gives the rows as they were read, for a message."""
-
-    def __len__(self) -> int:
-        return len(self.positions[0])
-
-    @property
-    def arrays(self) -> list[np.ndarray]:
-        return [*self.positions, self.weight, *self.values.values()]
-
-    @property
-    def nbytes(self) -> int:
-        """What a copy takes, in whole pages."""
-        return _rounded(sum(_rounded(array.nbytes, 64) for array in self.arrays) or 1, mmap.PAGESIZE)
-
-    def copy(self) -> Converted:
-        """In pages of its own. Those go back to the system when it is dropped, which the heap's might not."""
-        pages = mmap.mmap(-1, self.nbytes, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
-        copies, start = [], 0
-        for array in self.arrays:
-            copies.append(np.frombuffer(pages, array.dtype, array.size, start).reshape(array.shape))
-            copies[-1][...] = array
-            start += _rounded(array.nbytes, 64)
-        dim = len(self.positions)
-        values = dict(zip(self.values, copies[dim + 1 :], strict=True))
-        return replace(self, positions=copies[:dim], weight=copies[dim], values=values, source=None)
-
+from pespice.fields.conversion import Converted
 
 Reader = Callable[[], Iterator[Converted]]
 
@@ -101,10 +61,11 @@ class KeptRows:
     def _keeping(self, key: Hashable, read: Reader) -> Iterator[Converted]:
         tail = self._tails[key] = _Tail()
         for chunk in read():
-            self._drop(tail, self.budget - chunk.nbytes)
-            if self.nbytes + chunk.nbytes <= self.budget:
-                tail.chunks.append(chunk.copy())
-                self.nbytes += chunk.nbytes
+            size = kept_size(chunk)
+            self._drop(tail, self.budget - size)
+            if self.nbytes + size <= self.budget:
+                tail.chunks.append(_copy(chunk))
+                self.nbytes += size
             else:
                 tail.before += 1
             yield chunk
@@ -112,8 +73,26 @@ class KeptRows:
 
     def _drop(self, tail: _Tail, most: float) -> None:
         while tail.chunks and self.nbytes > most:
-            self.nbytes -= tail.chunks.popleft().nbytes
+            self.nbytes -= kept_size(tail.chunks.popleft())
             tail.before += 1
+
+
+def kept_size(chunk: Converted) -> int:
+    """The bytes that a copy takes, in whole pages."""
+    return _rounded(sum(_rounded(array.nbytes, 64) for array in chunk.arrays) or 1, mmap.PAGESIZE)
+
+
+def _copy(chunk: Converted) -> Converted:
+    """In pages of its own. Those go back to the system when it is dropped, which the heap's might not."""
+    pages = mmap.mmap(-1, kept_size(chunk), flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
+    copies, start = [], 0
+    for array in chunk.arrays:
+        copies.append(np.frombuffer(pages, array.dtype, array.size, start).reshape(array.shape))
+        copies[-1][...] = array
+        start += _rounded(array.nbytes, 64)
+    dim = len(chunk.positions)
+    values = dict(zip(chunk.values, copies[dim + 1 :], strict=True))
+    return replace(chunk, positions=copies[:dim], weight=copies[dim], values=values, source=None)
 
 
 def _read_again(read: Reader, number: int) -> Columns:

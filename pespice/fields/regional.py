@@ -17,7 +17,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-    from pespice.fields.kept import Converted
+    from pespice.fields.conversion import Converted
     from pespice.geometry.mesh import Region
 
 

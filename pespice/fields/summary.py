@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.runtime import parallel
+from pespice.runtime.jit import summing_kernel
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+    from pespice.fields.conversion import Converted
 
 
 @dataclass
@@ -33,17 +36,15 @@ class CatalogueSummary:
     wrapped: np.ndarray = field(default_factory=lambda: np.array(0.0))
     """Per axis, how many points lay outside a periodic box."""
 
-    def add_weights(self, weights: np.ndarray, count: int) -> None:
-        """Take in `count` rows. A single number stands for equal weights."""
-        copies = count // weights.size
-        with np.errstate(over="ignore", invalid="ignore"):
-            total = copies * weights.sum()
-            positive = weights.min() > 0
-            self.magnitude += total if positive else copies * abs(weights).sum()
-            self.squares += copies * np.square(weights).sum()
-            self.weight += total
-        self.count += count
-        self.weightless += 0 if positive else copies * int((weights == 0).sum())
+    def add(self, chunk: Converted, weights: np.ndarray) -> None:
+        """Take in a chunk's rows, with these weights. A single number stands for equal ones."""
+        copies, (total, magnitude, squares, zeros) = len(chunk) // weights.size, _sums(np.ravel(weights))
+        self.count, self.weightless = self.count + len(chunk), self.weightless + copies * int(zeros)
+        self.weight += copies * float(total)
+        self.magnitude += copies * float(magnitude)
+        self.squares += copies * float(squares)
+        low, high = np.transpose(chunk.bounds)
+        self.low, self.high = np.minimum(self.low, low), np.maximum(self.high, high)
 
     def join(self, comm: Intracomm) -> None:
         """Collective. Turn each rank's summary into that of all."""
@@ -53,3 +54,14 @@ class CatalogueSummary:
         self.weight, self.magnitude, self.squares, self.nbytes = sums[3:7].tolist()
         self.wrapped = sums[7:]
         self.low, self.high = -parallel.largest(comm, -self.low), parallel.largest(comm, self.high)
+
+
+@summing_kernel
+def _sums(weights: np.ndarray) -> tuple[float, float, float, int]:
+    """Σw, Σ|w|, Σw², and how many are zero."""
+    total = magnitude = squares = 0.0
+    zeros = 0
+    for row in range(len(weights)):
+        w = weights[row]
+        total, magnitude, squares, zeros = total + w, magnitude + abs(w), squares + w * w, zeros + (w == 0)
+    return total, magnitude, squares, zeros

@@ -12,29 +12,28 @@ class Polyline:
 
     def __init__(self, x: np.ndarray, y: np.ndarray) -> None:
         widths = np.diff(x)
-        self._nodes = np.column_stack([x, y, np.append(np.diff(y) / widths, 0), np.append(x[1:], np.inf)])
-        self._scale = float(min(1 / widths.min(), MOST_STEPS / (x[-1] - x[0]))) if len(widths) else 0.0
-        steps = ((x - x[0]) * self._scale).astype(np.int64)
-        in_step = np.bincount(steps)
-        self._guide = (np.cumsum(in_step) - in_step - 1).clip(0).astype(np.uint32)
-        """For each step, the last node that lies in an earlier one."""
+        segments = np.column_stack([x, y, np.append(np.diff(y) / widths, 0), np.append(x[1:], np.inf)])
+        scale = float(min(1 / widths.min(), MOST_STEPS / (x[-1] - x[0]))) if len(widths) else 0.0
+        in_step = np.bincount(((x - x[0]) * scale).astype(np.int64))
+        self.table = segments, (np.cumsum(in_step) - in_step - 1).clip(0).astype(np.uint32), scale
+        """Each segment's x, y, slope and end; for each step, the last node in an earlier one; the steps per unit."""
 
     def __call__(self, points: np.typing.ArrayLike) -> np.ndarray:
         values = np.array(points, np.float64, order="C")
-        _interpolate(values.reshape(-1), self._nodes, self._guide, self._scale)
+        interpolate(values.reshape(-1), self.table, values.reshape(-1))
         return values
 
 
 @kernel
-def _interpolate(values: np.ndarray, nodes: np.ndarray, guide: np.ndarray, scale: float) -> None:
-    """In place. Each row of `nodes` has a segment's x, y and slope, and the x at which it ends."""
-    first, last, one = nodes[0, 0], nodes[-1, 0], np.uint64(1)
-    for point in range(len(values)):
-        x = values[point]
+def interpolate(points: np.ndarray, table: tuple, out: np.ndarray) -> None:
+    """A Polyline's values, for kernels. NaN gives NaN."""
+    segments, guide, scale = table
+    first, last, one = segments[0, 0], segments[-1, 0], np.uint64(1)
+    for point in range(len(points)):
+        x = points[point]
         x = first if x < first else last if x > last else x
-        if x >= first:  # NaN stays.
-            n = np.uint64(guide[np.uint32((x - first) * scale)])
-            n += np.uint64(x >= nodes[n, 3])  # The usual case needs no branch.
-            while x >= nodes[n, 3]:
-                n += one
-            values[point] = nodes[n, 2] * (x - nodes[n, 0]) + nodes[n, 1]
+        n = np.uint64(guide[np.uint32((x - first) * scale if x > first else 0.0)])
+        n += np.uint64(x >= segments[n, 3])  # The usual case needs no branch.
+        while x >= segments[n, 3]:
+            n += one
+        out[point] = segments[n, 2] * (x - segments[n, 0]) + segments[n, 1]

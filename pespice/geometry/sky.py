@@ -1,6 +1,5 @@
 """From RA, Dec and redshift or distance to Cartesian positions."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.geometry.polyline import Polyline
-from pespice.runtime.jit import kernel
+from pespice.geometry.sky_vectors import Bounds, sky_vectors
 
 SPEED_OF_LIGHT = 299792.458
 """In km/s."""
@@ -29,20 +28,10 @@ ANGLES: Limits = (
     (1, -90, 90, "is no declination; give degrees, in the order RA, Dec"),
 )
 
-_SINE = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(8, 0, -1))
-_COSINE = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1))
-"""Taylor's terms in x², from the highest. Up to π/4 the rest is below 3e-18."""
 
-
-def directions(ra: np.ndarray, dec: np.ndarray, length: np.ndarray | float = 1.0) -> list[np.ndarray]:
-    """The components of vectors of that length, from angles in degrees."""
-    shape = np.broadcast(ra, dec, length).shape
-    given = (part if np.shape(part) == shape else np.full(shape, part) for part in (ra, dec, length))
-    vectors = np.empty((3, *shape))
-    _to_cartesian(
-        *(np.require(part, np.float64, ["C", "A", "W", "E"]).ravel() for part in given), *vectors.reshape(3, -1)
-    )
-    return list(vectors)
+def directions(ra: np.ndarray, dec: np.ndarray) -> list[np.ndarray]:
+    """The components of unit vectors, from angles in degrees."""
+    return sky_vectors(ra, dec, 1.0)[0]
 
 
 def lengths(components: Sequence[np.ndarray]) -> np.ndarray:
@@ -51,30 +40,6 @@ def lengths(components: Sequence[np.ndarray]) -> np.ndarray:
     for component in components[1:]:
         squares += np.square(component, dtype=np.float64)
     return np.sqrt(squares, out=squares)
-
-
-@kernel
-def _to_cartesian(
-    ra: np.ndarray, dec: np.ndarray, length: np.ndarray, x: np.ndarray, y: np.ndarray, z: np.ndarray
-) -> None:
-    for i in range(len(ra)):
-        sin_ra, cos_ra = _sine_and_cosine(ra[i])
-        sin_dec, cos_dec = _sine_and_cosine(dec[i])
-        x[i], y[i], z[i] = length[i] * (cos_dec * cos_ra), length[i] * (cos_dec * sin_ra), length[i] * sin_dec
-
-
-@kernel
-def _sine_and_cosine(degrees: float) -> tuple[float, float]:
-    """Good to the last bit or two. Unlike libm's, it has no call and no branch, so a loop over it vectorises."""
-    quarters = np.rint(degrees * (1 / 90))
-    x = (degrees - 90 * quarters) * (math.pi / 180)  # The difference is exact.
-    square, odd, even = x * x, _SINE[0], _COSINE[0]
-    for n in range(1, len(_SINE)):
-        odd, even = odd * square + _SINE[n], even * square + _COSINE[n]
-    sine, cosine = x + x * square * odd, 1 + square * even
-    turn = quarters - 4 * np.rint(quarters / 4)
-    sin_turn, cos_turn = turn * (2 - abs(turn)), 1 - abs(turn)
-    return sine * cos_turn + cosine * sin_turn, cosine * cos_turn - sine * sin_turn
 
 
 @dataclass(frozen=True)
@@ -135,7 +100,11 @@ class Comoving:
         return distance / self._ratio_by_distance(distance)
 
     def __call__(self, ra: np.ndarray, dec: np.ndarray, redshift: np.ndarray) -> list[np.ndarray]:
-        return directions(ra, dec, self.distance(redshift))
+        return self.with_bounds(ra, dec, redshift)[0]
+
+    def with_bounds(self, ra: np.ndarray, dec: np.ndarray, redshift: np.ndarray) -> tuple[list[np.ndarray], Bounds]:
+        """The positions, and the bounds of the three columns and of x, y and z."""
+        return sky_vectors(ra, dec, redshift, self._ratio)
 
 
 @dataclass(frozen=True)
@@ -150,7 +119,12 @@ class Spherical:
         return (*ANGLES, negative) if self.radial else ANGLES
 
     def __call__(self, ra: np.ndarray, dec: np.ndarray, distance: np.ndarray | float = 1.0) -> list[np.ndarray]:
-        return directions(ra, dec, distance)
+        return self.with_bounds(ra, dec, distance)[0]
+
+    def with_bounds(
+        self, ra: np.ndarray, dec: np.ndarray, distance: np.ndarray | float = 1.0
+    ) -> tuple[list[np.ndarray], Bounds]:
+        return sky_vectors(ra, dec, distance)
 
 
 @dataclass(frozen=True)
