@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pespice.errors import PespiceError
-from pespice.runtime.jit import kernel
+from pespice.pairs.lanes import inlined
 
-# The leading bits of a positive float grow like its logarithm. Keeping the exponent and ten bits of the
-# mantissa cuts each octave of r² into 1024 slots, so few slots hold an edge, in linear or in log bins.
-_DROPPED_BITS = 42
-_SLOTS = 24 * 1024
+# The leading bits of a positive float grow like its logarithm. Keeping the exponent and eight bits of the
+# mantissa cuts each octave of r² into 256 slots, so few slots hold an edge, in linear or in log bins.
+_DROPPED_BITS = 44
+_SLOTS = 24 * 256
 
 
 class BinTable(NamedTuple):
@@ -19,6 +19,7 @@ class BinTable(NamedTuple):
 
     limits: np.ndarray
     lowest_bin: np.ndarray
+    """Per slot. The last slot lies beyond the last edge."""
     first_slot: int
 
 
@@ -43,7 +44,7 @@ def bin_table(edges: np.ndarray) -> BinTable:
     limits = _least_squares_reaching(edges)
     last_slot = int(limits.view(np.int64)[-1]) >> _DROPPED_BITS
     first_slot = max(0, last_slot - _SLOTS)
-    slot_starts = (np.arange(first_slot, last_slot + 1, dtype=np.int64) << _DROPPED_BITS).view(np.float64)
+    slot_starts = (np.arange(first_slot, last_slot + 2, dtype=np.int64) << _DROPPED_BITS).view(np.float64)
     slot_starts[0] = 0  # The first slot also takes everything below it.
     return BinTable(limits, np.searchsorted(limits, slot_starts, side="right").astype(np.uint32), first_slot)
 
@@ -56,20 +57,23 @@ def _least_squares_reaching(edges: np.ndarray) -> np.ndarray:
     return squares
 
 
-@kernel
-def bin_of(square: float, table: BinTable) -> np.uint64:
-    """The bin of a squared separation, which must be below the last limit."""
-    limits, lowest_bin, first_slot = table
-    # Unsigned indices spare numba's test for negative ones.
-    slot = (int(np.float64(square).view(np.int64)) >> _DROPPED_BITS) - first_slot
-    found = np.uint64(lowest_bin[np.uint64(max(slot, 0))])
-    while square >= limits[found]:
-        found += np.uint64(1)
+@inlined
+def bin_of(square: float, table: BinTable) -> int:
+    """The bin of a squared separation. One more bin takes those beyond the last edge."""
+    found = _lowest_bin(square, 0, table)
+    while found < len(table.limits) and square >= table.limits[np.uint64(found)]:
+        found += 1
     return found
 
 
-@kernel
-def add_to_bins(squares: np.ndarray, weights: np.ndarray, table: BinTable, sums: np.ndarray) -> None:
-    """Add each weight to the bin of its squared separation."""
-    for pair in range(len(squares)):
-        sums[bin_of(squares[pair], table)] += weights[pair]
+@inlined
+def bins_between(least: float, greatest: float, table: BinTable) -> tuple[int, int]:
+    """A first and a last bin that take in all squares between these two. It does not branch, and seldom adds one."""
+    return _lowest_bin(least, 0, table), _lowest_bin(greatest, 1, table)
+
+
+@inlined
+def _lowest_bin(square: float, slots_on: int, table: BinTable) -> int:
+    # An unsigned index spares numba's test for a negative one.
+    slot = max((np.float64(square).view(np.int64) >> _DROPPED_BITS) - table.first_slot, 0) + slots_on
+    return np.int64(table.lowest_bin[np.uint64(min(slot, len(table.lowest_bin) - 1))])

@@ -15,6 +15,11 @@ _MARGIN = 1e-6
 # Keys travel in float64 rows beside the positions, and must be exact there.
 _KEY_BITS = 51
 
+_SLICES = 16
+"""Cells are this much shorter along the last axis, where they cost nothing: a run takes in any number of them."""
+_MOST_REACH = 10
+"""More columns than this to a radius cost more in their runs than they save in pairs."""
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -23,16 +28,23 @@ class Cells:
     box: np.ndarray
     shape: np.ndarray
     reach: np.ndarray
+    radius: float
     periodic: bool
 
     @classmethod
-    def covering(cls, box: np.ndarray, radius: float | np.ndarray, count: int, periodic: bool) -> "Cells":
-        """Cells in which two of `count` points closer than `radius`, which may differ by axis, lie within `reach`."""
-        # Narrow cells fit the sphere better, but make short runs; those pay only where points are dense.
-        crowded = count * np.prod(np.minimum(radius / box, 1)) > 50
-        reach = np.array([2 if crowded else 1] * (len(box) - 1) + [4])
-        shape = np.clip(np.floor(box * reach / (radius * (1 + _MARGIN))), 1, 2 ** (_KEY_BITS // len(box)))
-        return cls(box, shape.astype(np.int64), reach, periodic)
+    def covering(cls, box: np.ndarray, extent: np.ndarray, radius: float, width: float, periodic: bool) -> "Cells":
+        """Columns about `width` wide, for pairs closer than `radius` and, along each axis, than `extent`."""
+        extent = extent * (1 + _MARGIN)
+        parts = np.where(extent < width, extent / width, np.minimum(np.round(extent / width), _MOST_REACH))
+        parts[-1] *= _SLICES
+        shape = np.clip(np.floor(box * parts / extent), 1, 2 ** (_KEY_BITS // len(box)))
+        reach = np.minimum(np.ceil(extent * shape / box), shape)
+        return cls(box, shape.astype(np.int64), reach.astype(np.int64), radius * (1 + _MARGIN), periodic)
+
+    @property
+    def group_depth(self) -> int:
+        """How many cells of a column the points that share their neighbours may span."""
+        return 3 * _SLICES
 
     @property
     def strides(self) -> np.ndarray:
@@ -41,9 +53,12 @@ class Cells:
 
     def runs(self, half: bool) -> np.ndarray:
         """Rows of (first, last + 1) key offsets to a cell's neighbours; with `half`, only from itself on."""
-        steps = itertools.product(*(range(-reach, reach + 1) for reach in self.reach[:-1]))
-        centres = np.array(list(steps)) @ self.strides[:-1]
-        runs = centres[:, None] + [-self.reach[-1], self.reach[-1] + 1]
+        steps = np.array(list(itertools.product(*(range(-reach, reach + 1) for reach in self.reach[:-1]))))
+        cell = self.box / self.shape
+        room = self.radius**2 - np.sum((np.maximum(abs(steps) - 1, 0) * cell[:-1]) ** 2, axis=1)
+        centres = steps[room > 0] @ self.strides[:-1]
+        depths = np.minimum(np.ceil(np.sqrt(room[room > 0]) / cell[-1]), self.reach[-1]).astype(np.int64)
+        runs = np.column_stack([centres - depths, centres + depths + 1])
         return np.maximum(runs[centres >= 0], 0) if half else runs
 
     def keys(self, points: np.ndarray) -> np.ndarray:

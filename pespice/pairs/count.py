@@ -8,21 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pespice.pairs.bins import bin_table, checked
+from pespice.pairs.bins import checked
 from pespice.pairs.cells import Cells
-from pespice.pairs.sweep import SortedPoints, sweep
+from pespice.pairs.groups import Neighbourhood, SortedPoints
+from pespice.pairs.shares import balanced_bounds, drawn, group_width
+from pespice.pairs.sweep import in_shells
 from pespice.runtime.parallel import exchange, total
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
     from pespice.pairs.sight import SightBins
-
-_SAMPLE = 2**18
-"""About how many points, over all ranks, are looked at to balance the slabs."""
-
-_POINT_COST = 10
-"""What a point costs by itself, in units of what each other point in its cell adds."""
 
 
 def count_pairs(
@@ -35,6 +31,7 @@ def count_pairs(
     comm: Intracomm,
     sight: SightBins | None = None,
     both_orders: bool = False,
+    threads: int = 1,
 ) -> np.ndarray:
     """Collective. Σ w_i w_j over ordered pairs in each bin [lo, hi) of separation, on every rank.
 
@@ -49,9 +46,15 @@ def count_pairs(
     if not counts.all():
         return 0 * sight.coinciding() if sight else np.zeros(len(edges) - 1)
 
-    cells = Cells.covering(box, sight.reach if sight else edges[-1], counts[-1], periodic)
+    # The points of the larger catalogue lie closer together, so they make the better groups.
+    exchanged = bool(counts[0] < counts[-1])
+    if exchanged:
+        held, counts = held[::-1], counts[::-1]
+    samples = [drawn(comm, chunks, count) for chunks, count in zip(held, counts, strict=True)]
+    extent, radius = (sight.reach, sight.longest) if sight else (np.full(len(box), edges[-1]), edges[-1])
+    cells = Cells.covering(box, extent, radius, group_width(samples[0], counts[0], box, radius), periodic)
     runs = cells.runs(half=second is None)
-    bounds = _balanced_bounds(comm, cells, [chunk for chunks in held for chunk in chunks], counts.sum())
+    bounds = balanced_bounds(comm, cells, runs, samples[0], samples[-1], counts[-1])
     slabs = np.column_stack([bounds[:-1], bounds[1:]])
     with_halos = slabs + np.array([runs.min(), runs.max() - 1])
     with_halos[bounds[:-1] == bounds[1:]] = 0
@@ -61,10 +64,10 @@ def count_pairs(
     centres = points.key < bounds[comm.rank + 1]
     for position, side in zip(points, box, strict=False) if periodic else ():
         centres &= (position >= 0) & (position < side)  # An image is only ever a neighbour.
-    both_orders |= second is None
+    near, both_orders = Neighbourhood(points, neighbours, centres, cells, threads), both_orders or second is None
     if sight:
-        return total(comm, sight.sweep(points, neighbours, centres, runs, both_orders))
-    return (1 + both_orders) * total(comm, sweep(points, neighbours, centres, runs, bin_table(edges)))
+        return total(comm, sight.count(near, (False, True) if both_orders else (exchanged,)))
+    return (1 + both_orders) * total(comm, in_shells(near, edges))
 
 
 def _hold(chunks: Iterable[np.ndarray], box: np.ndarray, periodic: bool) -> list[np.ndarray]:
@@ -74,19 +77,6 @@ def _hold(chunks: Iterable[np.ndarray], box: np.ndarray, periodic: bool) -> list
         for position, side in zip(chunk.T, box, strict=False):
             position[position == side] = 0
     return held
-
-
-def _balanced_bounds(comm: Intracomm, cells: Cells, chunks: list[np.ndarray], count: float) -> np.ndarray:
-    """Collective. The `comm.size + 1` keys that divide the work evenly, as a random sample estimates it."""
-    if comm.size == 1:
-        return np.array([0, np.inf])
-    share = min(1.0, _SAMPLE / count)
-    random = np.random.default_rng(comm.rank)
-    sample = [cells.keys(chunk[random.random(len(chunk)) < share]) for chunk in chunks]
-    keys, drawn = np.unique(np.concatenate(comm.allgather(np.concatenate(sample))), return_counts=True)
-    work = np.cumsum(drawn * (_POINT_COST + (drawn - 1) / share))
-    cuts = keys[np.searchsorted(work, work[-1] * np.arange(1, comm.size) / comm.size)]
-    return np.concatenate([[0], cuts, [np.inf]])
 
 
 def _gather(comm: Intracomm, cells: Cells, chunks: list[np.ndarray], ranges: np.ndarray, images: bool) -> SortedPoints:

@@ -1,88 +1,96 @@
-"""The sweep over one rank's sorted points. Knows no MPI."""
-
-from collections.abc import Iterator
-from typing import NamedTuple
+"""Pair counts in shells, over one rank's sorted points. Knows no MPI."""
 
 import numpy as np
 
-from pespice.pairs.bins import BinTable, add_to_bins
+from pespice.pairs.bins import BinTable, bin_of, bin_table, bins_between
+from pespice.pairs.groups import MOST_EDGES, TILE, Groups, Neighbourhood, SortedPoints, members_of, squared
+from pespice.pairs.lanes import (
+    LANES,
+    Lanes,
+    aligned,
+    greater,
+    greatest,
+    if_below,
+    inlined,
+    least,
+    lesser,
+    load,
+    spread,
+    store,
+)
 from pespice.runtime.jit import kernel
 
-BLOCK = 512
-"""Pairs handled at a time: their buffers stay in the first-level cache."""
 
-_POINTS_PER_CALL = 2**14
-"""Short calls let a signal through, and keep rounding from piling up in one long sum."""
+def in_shells(points: Neighbourhood, edges: np.ndarray) -> np.ndarray:
+    """Σ w_i w_j in each bin."""
+    table = bin_table(edges)
 
+    def count(groups: Groups) -> np.ndarray:
+        sums = aligned((len(edges) + 2) * LANES)  # Edges are taken three at a time.
+        _sweep(groups, points.second, table, aligned(TILE * LANES), sums)
+        return sums.reshape(-1, LANES)[1 : len(edges)].sum(axis=1)
 
-class SortedPoints(NamedTuple):
-    """Points in order of cell key. In 2D, z is zero."""
-
-    x: np.ndarray
-    y: np.ndarray
-    z: np.ndarray
-    weight: np.ndarray
-    key: np.ndarray
-
-
-def sweep(
-    first: SortedPoints, second: SortedPoints, centres: np.ndarray, runs: np.ndarray, table: BinTable
-) -> np.ndarray:
-    """Σ w_i w_j per bin, over points i of `first` marked in `centres` and points j of `second` in their runs.
-
-    If `second` is `first`, only j > i are taken.
-    """
-    sums = np.zeros(len(table.limits))
-    for chosen, bounds in candidates(first, second, centres, runs):
-        partial = np.zeros_like(sums)
-        _sweep(first, second, second is first, chosen, runs, bounds, table, partial)
-        sums += partial
-    return sums[1:]
-
-
-def candidates(
-    first: SortedPoints, second: SortedPoints, centres: np.ndarray, runs: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The points of `first` that are marked in `centres`, a few at a time, with where their first runs lie."""
-    for start in range(0, len(centres), _POINTS_PER_CALL):
-        chosen = start + np.flatnonzero(centres[start : start + _POINTS_PER_CALL])
-        yield chosen, np.searchsorted(second.key, first.key[start] + runs)
+    return points.total(count)
 
 
 @kernel
-def _sweep(
-    first: SortedPoints,
+def _sweep(groups: Groups, second: SortedPoints, table: BinTable, squares: np.ndarray, sums: np.ndarray) -> None:
+    for group in range(len(groups.spans)):
+        for run in range(groups.spans.shape[1]):
+            start, stop = groups.spans[group, run, 0], groups.spans[group, run, 1]
+            while start < stop:
+                _add_tile(groups, group, second, start, min(start + TILE, stop), table, squares, sums)
+                start += TILE
+
+
+@inlined
+def _add_tile(
+    groups: Groups,
+    group: int,
     second: SortedPoints,
-    same: bool,
-    chosen: np.ndarray,
-    runs: np.ndarray,
-    bounds: np.ndarray,
+    start: int,
+    stop: int,
     table: BinTable,
+    squares: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    # Keys only grow, so the bounds of each run only move forward, over points that are still in cache.
-    # Every candidate is written to the buffer and only close ones advance it: whether a pair is close is
-    # too random to branch on. Binning then runs over a long buffer of close pairs alone.
-    x, y, z, weight, key = second
-    squares, products = np.empty(2 * BLOCK), np.empty(2 * BLOCK)
-    limit = table.limits[-1]
-    held = np.uint64(0)
-    for i in chosen:
-        xi, yi, zi, wi = first.x[i], first.y[i], first.z[i], first.weight[i]
-        for run in range(len(runs)):
-            for end in range(2):
-                bound, target = bounds[run, end], first.key[i] + runs[run, end]
-                while bound < len(key) and key[bound] < target:
-                    bound += 1
-                bounds[run, end] = bound
-            start, stop = max(bounds[run, 0], i + 1 if same else 0), bounds[run, 1]
-            while start < stop:
-                for j in range(np.uint64(start), np.uint64(min(start + BLOCK, stop))):
-                    square = (x[j] - xi) ** 2 + (y[j] - yi) ** 2 + (z[j] - zi) ** 2
-                    squares[held], products[held] = square, wi * weight[j]
-                    held += np.uint64(square < limit)
-                start += BLOCK
-                if held >= BLOCK:
-                    add_to_bins(squares[:held], products[:held], table, sums)
-                    held = np.uint64(0)
-    add_to_bins(squares[:held], products[:held], table, sums)
+    (x, y, z, own), place = members_of(groups, group), groups.places[group]
+    nearest, farthest = spread(np.inf), spread(0.0)
+    for n in range(stop - start):
+        j = np.uint64(start + n)
+        square = squared(second.x[j] - x, second.y[j] - y, second.z[j] - z, start + n - place)
+        store(squares, n * LANES, square)
+        nearest, farthest = lesser(square, nearest), greater(square, farthest)
+    (low, high), weights = bins_between(least(nearest), greatest(farthest), table), second.weight[start:stop]
+    if high - low <= MOST_EDGES:
+        _add_by_edge(squares, weights, own, table.limits, low, min(high, len(table.limits) - 1), sums)
+        return
+    for n in range(len(weights) * LANES):
+        lane = n % LANES
+        sums[bin_of(squares[n], table) * LANES + lane] += groups.members[group, 3 * LANES + lane] * weights[n // LANES]
+
+
+@inlined
+def _add_by_edge(
+    squares: np.ndarray, weights: np.ndarray, own: Lanes, limits: np.ndarray, low: int, high: int, sums: np.ndarray
+) -> None:
+    """Sum the weights below each edge from `low` to `high`. The differences are the bins, and exactly zero if empty."""
+    # Three edges at a time keep the adders busy, and their sums still fit in registers.
+    before = spread(0.0)
+    for edge in range(low, high + 1, 3):
+        first, second, third = limits[edge], limits[min(edge + 1, high)], limits[min(edge + 2, high)]
+        a = b = c = spread(0.0)
+        for n in range(len(weights)):
+            square, weight = load(squares, n * LANES), weights[n]
+            a = if_below(square, first, a + weight, a)
+            b = if_below(square, second, b + weight, b)
+            c = if_below(square, third, c + weight, c)
+        _add(sums, edge, own * (a - before))
+        _add(sums, edge + 1, own * (b - a))
+        _add(sums, edge + 2, own * (c - b))
+        before = c
+
+
+@inlined
+def _add(sums: np.ndarray, row: int, values: Lanes) -> None:
+    store(sums, row * LANES, load(sums, row * LANES) + values)

@@ -103,12 +103,12 @@ def test_ranks_agree_with_brute_force(ranks):
         import itertools
         import numpy as np
         from pespice.runtime import parallel
-        from pespice.pairs import count, count_pairs, cuboid_dr
+        from pespice.pairs import count_pairs, cuboid_dr, shares
         from brute_pairs import brute_force, scatter
 
         comm = parallel.world()
         parallel.MESSAGE_BYTES = 8192
-        count._SAMPLE = 100
+        shares._SAMPLE = 100
 
         def chunks(points):
             # The last of three ranks reads nothing, and the others unequal shares.

@@ -42,6 +42,8 @@ class ExactCounts(Statistic):
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self | None:
+        from pespice.statistics.monopole.correlation import SMOOTHED_CELLS, is_smoothed  # That imports this package.
+
         los = options.sight_line(options.sky)
         if los == "midpoint":
             _check_midpoint(options, setup)
@@ -50,11 +52,11 @@ class ExactCounts(Statistic):
         with_randoms = {footprint == "randoms" for footprint in setup.footprints}
         if len(with_randoms) > 1 or (len(setup.rows) == 2 and not all(objects for objects, _ in setup.rows)):
             raise PespiceError("--pairs-below needs two catalogues for --cross, with randoms for both or for neither")
-        if options.pairs_below < min(setup.rmax, 4 * max(setup.mesh.cell)):
+        if options.pairs_below < setup.rmax and is_smoothed(options.pairs_below, max(setup.mesh.cell)):
             parallel.warn_once(
                 setup.comm,
-                f"--pairs-below {options.pairs_below:g} ends within four cells, where the grid still smooths ξ; "
-                "raise it, or use finer cells",
+                f"--pairs-below {options.pairs_below:g} ends within {SMOOTHED_CELLS} cells, where the grid still "
+                "smooths ξ; raise it, or use finer cells",
             )
         radius = min(options.pairs_below, setup.rmax)
         counted = setup.edges[setup.edges <= radius * (1 + TIE)]
@@ -86,7 +88,7 @@ class ExactCounts(Statistic):
         seconds = (SIGHT_SECONDS if self.sight else PAIR_SECONDS) * pairs / layout.ranks
         return Cost(
             memory={"pair counts": held},
-            core_seconds=seconds * layout.threads,  # Threads do not share the counts.
+            core_seconds=seconds,
             remedy="lower --pairs-below, as four cells are enough" + ", or end --pi-edges sooner" * bool(self.sight),
         )
 
@@ -97,7 +99,7 @@ class ExactCounts(Statistic):
         if self.note and sample.name == WHOLE:
             progress.note(self.note)
         with progress.stage("count pairs"):
-            return Counter(self.edges, self.sight).count(sample.tracers)
+            return Counter(self.edges, self.sight, sample.layout.threads).count(sample.tracers)
 
     @staticmethod
     def estimate(estimation: Estimation) -> None:

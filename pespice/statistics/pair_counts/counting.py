@@ -33,6 +33,7 @@ class Counter:
 
     edges: np.ndarray
     sight: SightBins | None
+    threads: int
 
     def count(self, tracers: Sequence[Tracer]) -> Sums:
         dd, rr, pair = (self._with_randoms if tracers[0].random_share else self._in_box)(tracers)
@@ -56,7 +57,7 @@ class Counter:
         mesh = tracer.mesh
         return count_pairs(
             first, second, edges=self.edges, box=mesh.box, periodic=mesh.periodic, comm=tracer.comm,
-            sight=self.sight, both_orders=both_orders,
+            sight=self.sight, both_orders=both_orders, threads=self.threads,
         )  # fmt: skip
 
     def _coinciding(self) -> np.ndarray:
