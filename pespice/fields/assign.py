@@ -28,7 +28,7 @@ DIRECT_POINTS = 2**20
 """A rank paints this many points as they come. Queues pay for their memory only if there are more."""
 
 QUEUED_POINTS = 2**22
-TILE_CELLS = 2**17
+TILE_CELLS = 2**16
 
 QUEUES_FILLED = 0.45
 """The mean filling of the queues at which the longest are painted. Those are then about twice as full."""

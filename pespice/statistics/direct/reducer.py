@@ -117,47 +117,71 @@ def _add_plane(
     (x2, y2, z2), (x_count, y_count, z_count) = axes
     (x_window, y_window, z_window), (x_overlap, y_overlap, z_overlap) = factors
     products, gains, noises = channels
-    per_square, table, starts = finder
-    length = len(x2)
-    k, values, shells = np.empty(length), np.empty((len(products), length)), np.empty(length, np.uint32)
+    axis, variants, orders, mu_bins = sight
+    length, first_order = len(x2), 2 + len(products)
+    terms = np.empty((first_order + variants * orders, length))  # What each mode adds to the first sums of its shell.
+    modes, k, mu = terms[0], np.empty(length), np.empty(length)
+    places, wedges = np.empty(length, np.uint64), np.empty(length, np.uint64)
+    flat, work = sums.reshape(sums.size), np.empty((2, length))
     for j in range(len(y2)):
         across, count = y2[j] + z2[kz], y_count[j] * z_count[kz]
         whole, half = y_overlap[0, j] * z_overlap[0, kz] / 2, y_overlap[1, j] * z_overlap[1, kz] / 2
+        for i in range(length):
+            modes[i], k[i] = count * x_count[i], np.sqrt(x2[i] + across)
+        for i in range(length):
+            terms[1, i] = modes[i] * k[i]
         for c in range(len(products)):
             row, gain, noise, window = power[products[c], j], gains[c], noises[c], y_window[c, j] * z_window[c, kz]
+            values = terms[2 + c]
             for i in range(length):
                 self_pairs = noise * (whole * x_overlap[0, i] + half * x_overlap[1, i])
-                values[c, i] = (gain * row[i] - self_pairs) * x_window[c, i] * x_count[i] * (window * count)
-        for i in range(length):
-            k[i] = np.sqrt(x2[i] + across)
-        for i in range(length):
-            square = x2[i] + across
-            shell = table[np.uint32(square * per_square)]
-            while per_square != 1 and starts[shell + 1] <= square:
-                shell += np.uint32(1)
-            shells[i], modes = shell, count * x_count[i]
-            sums[shell, 0] += modes
-            sums[shell, 1] += modes * k[i]
-            sums[shell, 2] += values[0, i]
-        for c in range(1, len(products)):
+                values[i] = (gain * row[i] - self_pairs) * x_window[c, i] * modes[i] * window
+        _find_shells(x2, across, finder, sums.shape[1], places)
+        if mu_bins:
+            along = (0.0, y2[j], z2[kz])[axis]
+            for i in range(length):  # k = 0 has no direction, but its shell is dropped.
+                mu[i] = np.sqrt(x2[i] if axis == 0 else along) / max(k[i], 1e-300)
+            _times_legendre(mu, terms[2 : 2 + variants], terms[first_order:], work)
             for i in range(length):
-                sums[shells[i], 2 + c] += values[c, i]
-        if sight[0] >= 0:
-            for i in range(1 if across == 0 else 0, length):
-                mu = np.sqrt((x2[i], y2[j], z2[kz])[sight[0]]) / k[i]
-                _add_direction(mu, count * x_count[i], values[:, i], sight, sums[shells[i], 2 + len(products) :])
+                wedge = len(terms) + (1 + variants) * min(np.int32(mu[i] * mu_bins * (1 + TIE)), mu_bins - 1)
+                wedges[i] = places[i] + np.uint64(wedge)
+            _scatter(terms[:1], wedges, flat)
+            _scatter(terms[2 : 2 + variants], wedges, flat[1:])
+        _scatter(terms, places, flat)
 
 
 @kernel
-def _add_direction(mu: float, modes: float, values: np.ndarray, sight: tuple, sums: np.ndarray) -> None:
-    """Add one mode to its shell's Legendre sums, by Bonnet's recursion, and to its bin of μ."""
-    _, variants, orders, mu_bins = sight
-    before, legendre = 1.0, mu
-    for ell in range(2, 2 * orders + 1):
-        before, legendre = legendre, ((2 * ell - 1) * mu * legendre - (ell - 1) * before) / ell
-        for variant in range(0 if ell % 2 else variants):
-            sums[variant * orders + ell // 2 - 1] += legendre * values[variant]
-    wedge = variants * orders + (1 + variants) * min(int(mu * mu_bins * (1 + TIE)), mu_bins - 1)
-    sums[wedge] += modes
-    for variant in range(variants):
-        sums[wedge + 1 + variant] += values[variant]
+def _find_shells(x2: np.ndarray, across: float, finder: tuple, width: int, places: np.ndarray) -> None:
+    """For a row of modes, `width` times the number of each one's shell."""
+    per_square, table, starts = finder
+    for i in range(len(x2)):
+        square = x2[i] + across
+        shell = table[np.uint32(square * per_square)]
+        while per_square != 1 and starts[shell + 1] <= square:
+            shell += np.uint32(1)
+        places[i] = shell * width
+
+
+@kernel
+def _times_legendre(mu: np.ndarray, values: np.ndarray, out: np.ndarray, work: np.ndarray) -> None:
+    """out[variant and ℓ = 2, 4, …] = values[variant] L_ℓ(μ), by Bonnet's recursion."""
+    orders, even, odd = len(out) // len(values), work[0], work[1]
+    for i in range(len(mu)):
+        even[i], odd[i] = 1.0, mu[i]
+    for order in range(orders):
+        ell = 2 * order + 2
+        a, b, c, d = (2 * ell - 1) / ell, (ell - 1) / ell, (2 * ell + 1) / (ell + 1), ell / (ell + 1)
+        for i in range(len(mu)):
+            even[i] = a * mu[i] * odd[i] - b * even[i]
+            odd[i] = c * mu[i] * even[i] - d * odd[i]
+        for variant in range(len(values)):
+            for i in range(len(mu)):
+                out[variant * orders + order, i] = values[variant, i] * even[i]
+
+
+@kernel
+def _scatter(terms: np.ndarray, places: np.ndarray, sums: np.ndarray) -> None:
+    """sums[places[i] + n] += terms[n, i]. The long loop is innermost, so that many misses of the cache overlap."""
+    for n in range(len(terms)):
+        for i in range(len(places)):
+            sums[places[i] + np.uint64(n)] += terms[n, i]
