@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
@@ -35,9 +34,13 @@ class Sampled(Tracer):
     random_counts: CoarseCounts
 
     @property
-    @abstractmethod
     def alpha(self) -> float:
         """W is this times the randoms, for weights in the catalogues' own scales."""
+        return 1.0
+
+    @property
+    def squared_weight(self) -> float:
+        return (self.alpha * self.data.weight_scale) ** 2 * self.random_counts.squared_density
 
     @property
     def cuboid(self) -> bool:

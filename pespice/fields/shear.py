@@ -73,14 +73,6 @@ class ShearPoints(Sampled):
         return False
 
     @property
-    def alpha(self) -> float:
-        return 1.0
-
-    @property
-    def squared_weight(self) -> float:
-        return self.randoms.weight_scale**2 * self.random_counts.squared_density
-
-    @property
     def shape_noise(self) -> float:
         """Collective. The white power that self-pairs add to E, and to B."""
         if kept := self._found():

@@ -71,10 +71,6 @@ class Survey(Sampled):
         return replace(self, noise_share=power / self.poisson_noise)
 
     @property
-    def squared_weight(self) -> float:
-        return (self.alpha * self.data.weight_scale) ** 2 * self.random_counts.squared_density
-
-    @property
     def poisson_noise(self) -> float:
         return self.data_counts.squares * self.data.weight_scale**2 / self.squared_weight
 

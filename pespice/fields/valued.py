@@ -60,14 +60,6 @@ class ValuedPoints(Sampled):
         total, squares = parallel.total(comm, sums).tolist()
         return cls(mesh, comm, data, randoms, counts, total / counts.weight, squares, power_of_two(peak))
 
-    @property
-    def alpha(self) -> float:
-        return 1.0
-
-    @property
-    def squared_weight(self) -> float:
-        return self.randoms.weight_scale**2 * self.random_counts.squared_density
-
     def facts(self) -> dict[str, float]:
         summary, noise = self.random_counts.summary, self.squares / self.random_counts.squared_density
         return {

@@ -13,7 +13,6 @@ from pespice.read.detect import Format, detect, unknown_format
 from pespice.read.files import File, find_file, split_selector
 from pespice.read.joined import expand, is_pattern, join
 from pespice.read.snapshots.sources import open_mesh, open_slabs, open_snapshot
-from pespice.read.text.sources import open_text
 
 
 def open_table(source: Any, *, types: Sequence[int] | None = None) -> Table:
@@ -100,6 +99,8 @@ def _open_table_file(file: File, kind: Format, selector: str | None) -> Table:
         case ".npy":
             return npy.open_table(file)
         case "text":
+            from pespice.read.text.sources import open_text
+
             return open_text(file)
     raise unknown_format(
         file,
