@@ -44,13 +44,12 @@ class _Interlaced(Workspace):
     def _parted(self, fields: Sequence[np.ndarray], kz: int, mode: int) -> Iterator[tuple[int, int]]:
         """As `_spectra`, with F₊ in the place of the first grid's rows and F₋ in that of the second's."""
         along_x, along_y, along_z = self._phases
-        count_of_fields = self.layout.fields
+        count_of_fields, real = self.layout.fields, self.layout.real
         self.power[:] = 0
         for start, count in self._transformed(fields, kz):
             across = along_y[start : start + count] * along_z[mode]
             for first, second in zip(self._x, self._x[count_of_fields:], strict=False):
-                rows = (values.view(self.layout.real) for values in (first.target, second.target, along_x, across))
-                kernels.part_aliases(*rows)
+                kernels.part_aliases(first.target_reals, second.target_reals, along_x.view(real), across.view(real))
             self._add_products(self._x[:count_of_fields], start, count, self.power)
             yield start, count
 

@@ -6,6 +6,7 @@ Inner loops run over slices from index 0: numba then knows that no index is nega
 import numpy as np
 
 from pespice.runtime.jit import add_up, kernel, summing_kernel
+from pespice.runtime.prefetch import prefetch
 
 
 @kernel
@@ -21,9 +22,14 @@ def overlap(first: np.ndarray, second: np.ndarray) -> float:
 
 @kernel
 def take_rows(rows: np.ndarray, chosen: np.ndarray, length: int, out: np.ndarray) -> None:
-    """out[j, :length] = rows[chosen[j], :length], without numpy's temporary array. Complex rows come as reals."""
-    for j in range(len(chosen)):
+    """out[j, :length] = rows[chosen[j], :length], without numpy's temporary array. Complex rows come as reals.
+
+    The rows lie far apart in main memory, so each is fetched two turns ahead.
+    """
+    for j in range(min(len(chosen), len(out))):
         source, target = rows[chosen[j]], out[j]
+        for y in range(0, length if j + 2 < len(chosen) else 0, 64 // rows.itemsize):
+            prefetch(rows, chosen[j + 2] * rows.shape[1] + y)
         for y in range(length):
             target[y] = source[y]
 
@@ -70,12 +76,12 @@ def fold_product(
     for j in range(count):
         ky = min(start + j, ny - start - j)
         factor = out.dtype.type(2 * scale if 2 * ky % ny == 0 else scale)
-        a, b, folded, reverse = first[j], second[j], out[ky], product[::-1]
+        a, b, folded = first[j], second[j], out[ky]
         for k in range(nx):
             product[k] = a[2 * k] * b[2 * k] + a[2 * k + 1] * b[2 * k + 1]
         product[nx] = product[0]
         for k in range(len(folded)):
-            folded[k] += factor * (product[k] + reverse[k])
+            folded[k] += factor * (product[k] + product[np.uint64(nx - k)])
 
 
 @kernel

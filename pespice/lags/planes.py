@@ -51,13 +51,12 @@ class Workspace(ABC):
         One complex FFT does two rows, as its real and imaginary parts. FFTW's real transform takes as long for one.
         """
         plan, layout, total = self._z, self.layout, 0.0
-        source, target, parted = (values.view(layout.real) for values in (plan.source, plan.target, self._z_parted))
-        length, modes = layout.mesh.shape[2], layout.modes
+        length, modes, parted = layout.mesh.shape[2], layout.modes, self._z_parted.view(layout.real)
         for start, count in plan.batches(even(len(rows)) // 2):
             batch = rows[2 * start : 2 * (start + count)]
-            if squares := kernels.pair_rows(batch, length, source):
+            if squares := kernels.pair_rows(batch, length, plan.source_reals):
                 plan.run()
-                kernels.part_pairs(target, count, parted)
+                kernels.part_pairs(plan.target_reals, count, parted)
             else:  # A survey leaves much of its box empty.
                 parted[:] = 0
             scatter_rows(self._z_parted, len(batch), modes, out, column + 2 * start)
@@ -88,9 +87,11 @@ class Workspace(ABC):
 
     def _add_products(self, plans: Sequence[Rows], start: int, count: int, power: np.ndarray) -> None:
         """Add a batch's product of the first and last plans' rows to `power`, and their squares if it has room."""
-        first, second = (plans[i].target.view(self.layout.real) for i in (0, -1))
-        for pair, folded in zip(((first, second), (first, first), (second, second)), power, strict=False):
-            kernels.fold_product(*pair, start, count, self._y.length, self._scale / 4, folded)
+        first, second, ny, scale = plans[0].target_reals, plans[-1].target_reals, self._y.length, self._scale / 4
+        kernels.fold_product(first, second, start, count, ny, scale, power[0])
+        if len(power) > 1:
+            kernels.fold_product(first, first, start, count, ny, scale, power[1])
+            kernels.fold_product(second, second, start, count, ny, scale, power[2])
 
     def _transformed(self, fields: Sequence[np.ndarray], kz: int) -> Iterator[tuple[int, int]]:
         """Transform along y, then yield each batch of k_y once its rows of k_x stand in the x plans."""
@@ -103,9 +104,9 @@ class Workspace(ABC):
             yield 0, 1
             return
         for rows, half_done in zip(fields, self._half_done, strict=True):
-            plane, source = rows[first:].view(real), self._y.source.view(real)
+            plane = rows[first:].view(real)
             for start, count in self._y.batches(nx):
-                kernels.take_rows(plane, self._row_of_x[start : start + count], 2 * ny, source)
+                kernels.take_rows(plane, self._row_of_x[start:], 2 * ny, self._y.source_reals)
                 self._y.run()
                 half_done[start : start + count, :py] = self._y.target[:count]
         for start, count in self._x[0].batches(py):
@@ -167,8 +168,7 @@ class Unfolded(Workspace):
         self._along_y = np.zeros((self._back_y.batch, len(layout.lags[1])), layout.complex)
 
     def correlate(self, fields: Sequence[np.ndarray], kz: int, mode: int) -> None:
-        rows = self._x[0].target, self._x[-1].target, self._back_x.source
-        first, second, product = (values.view(self.layout.real) for values in rows)
+        first, second, product = self._x[0].target_reals, self._x[-1].target_reals, self._back_x.source_reals
         for start, count in self._spectra(fields, kz):
             kernels.conjugate_product(first, second, count, self._scale, product)
             self._back_along_x(self._along_x[start : start + count])

@@ -42,6 +42,8 @@ class Rows:
             "c2r": ((half, complex_), (full, real), fftw.C2R),
         }[kind]
         self.source, self.target = aligned(*source), aligned(*target)
+        self.source_reals, self.target_reals = self.source.view(real), self.target.view(real)
+        """The same as the kernels take them, with real and imaginary parts in turn."""
         # Callers write the zeros of the padding once, so the plan must leave its input alone.
         input_flag = fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT
         timed = (SEARCH, SEARCH & ~NO_BUFFERING, fftw.FFTW_MEASURE) if cells >= MEASURE_FROM else ()
@@ -67,8 +69,7 @@ class Cosines:
 
     def __init__(self, length: int, rows: int, real: np.dtype, cells: int) -> None:
         self._plan = Rows("forward", length, -(-rows // 2), real, cells)
-        self._source = self._plan.source.view(real)
-        self._target = self._plan.target.view(real)
+        self._source, self._target = self._plan.source_reals, self._plan.target_reals
 
     def of_rows(self, halves: np.ndarray, out: np.ndarray) -> None:
         """Transform the rows of `halves` into the rows of `out`, as many lags as that is wide."""

@@ -13,6 +13,7 @@ from pespice.lags.inner import InnerCollector
 from pespice.lags.shells import Lattice, Plane, add_lag, shell_of
 from pespice.runtime import parallel
 from pespice.runtime.jit import kernel
+from pespice.runtime.prefetch import prefetch
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -60,8 +61,9 @@ class _ShellSums:
         self._lattice = lattice
         self._sums = np.zeros((len(lattice.r), 4))
         squares = np.add.outer(*lattice.squares[1:]).ravel()
+        counts = np.outer(*lattice.counts[1:]).ravel().astype(np.uint8)
         order = np.argsort(squares, kind="stable")
-        self._outward = order.astype(np.uint64), squares[order], np.outer(*lattice.counts[1:]).ravel()[order]
+        self._outward = order.astype(np.uint64), squares[order], counts[order]
 
     def add(self, plane: Plane) -> None:
         x2, _, _, count, _, _ = self._lattice.axes(plane.dx)
@@ -85,4 +87,7 @@ def _add_to_shells(
         square = x2 + squares[lag]
         if square >= finder[0]:
             break
+        if lag + 48 < len(places):
+            prefetch(dd, places[lag + 48])
+            prefetch(rr, places[lag + 48])
         add_lag(sums, shell_of(square, finder), x_count * counts[lag], dd[places[lag]], rr[places[lag]])
