@@ -1,0 +1,111 @@
+"""The races of compare.py: what each side runs, how their results are compared, and the targets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import harness
+import inputs
+import numpy as np
+import peers
+from harness import HERE, OUT
+
+import pespice
+from pespice.options.binning import default_bands
+
+OURS, THEIRS, THEIR_RESULT = OUT / "ours.h5", OUT / "theirs.npy", OUT / "theirs.h5"
+FIRST_RELEASE = "691e239"
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    peer: str
+    ours: list[object]
+    theirs: list[object]
+    our_values: Callable[[], np.ndarray]
+    tolerance: float
+    speed_up: float
+    """The target."""
+    memory: Callable[[float], float] | None = None
+    """The target in GiB, given the peer's."""
+    their_ranks: int | None = None
+    their_values: Callable[[], np.ndarray] = lambda: np.load(THEIRS)
+    their_commit: str | None = None
+
+
+def peer(name: str, *arguments: object, output: Path = THEIRS) -> list[object]:
+    return [HERE / "peers.py", name, output, *arguments]
+
+
+def rebinned(edges: np.ndarray) -> Callable[[], np.ndarray]:
+    return lambda: pespice.load(OURS).rebin(edges=edges).xi.xi
+
+
+def commas(values: np.ndarray) -> str:
+    return ",".join(map(str, values))
+
+
+def beside_first_release(title: str, options: list[object], values: Callable, tolerance: float, target: float) -> Case:
+    """Both sides run one command, and `values` takes the numbers to compare from a result."""
+    return Case(
+        title, f"pespice {FIRST_RELEASE}", harness.measure(*options, output=OURS),
+        harness.measure(*options, output=THEIR_RESULT), lambda: values(pespice.load(OURS)), tolerance, target,
+        their_ranks=2, their_values=lambda: values(pespice.load(THEIR_RESULT)), their_commit=FIRST_RELEASE,
+    )  # fmt: skip
+
+
+def cases(galaxies: Path, sdss: Path) -> dict[str, Callable[[], Case]]:
+    """Each is made on demand, since some first write a large input."""
+
+    def ours(*options: object, output: Path = OURS) -> list[object]:
+        return harness.measure(galaxies, "--box", 420, *options, output=output)
+
+    paper, check, near = ("--rmax", 284, "--grid"), rebinned(peers.CHECK_EDGES), np.geomspace(0.3, 8, 9)
+    bands = "--k-edges", commas(default_bands(np.pi * 768 / 420 / 2, 284))
+    # fmt: off
+    return {
+        "box": lambda: Case(
+            "768³, edge-corrected", "padded scipy.fft", ours(*paper, 768), peer("scipy_box", galaxies, 768),
+            check, 1e-4, 6, lambda _: 3.5),
+        "survey": lambda: beside_first_release(
+            "survey of 1.5 × 10⁶, with 3 × 10⁷ randoms",
+            [inputs.survey(1_500_000, clumped=True), "--randoms", inputs.survey(30_000_000, clumped=False), "--sky",
+             "--omega-m", 0.31, "--weight", "WEIGHT", "--fkp", 10000, "--nz", "NZ", "--assignment", "tsc", "--cell", 7,
+             "--rmax", 200], lambda result: result.rebin(edges=[14, 21, 28, 35, 42]).xi.xi, 1e-3, 3),
+        "map": lambda: beside_first_release(
+            "masked map, 8192²",
+            [inputs.gaussian_map(8192), "--field", "values", "--mask", inputs.map_mask(8192), "--cell", 1],
+            lambda result: result.rebin(edges=[2, 4, 8, 16, 32, 64]).xi.xi, 1e-4, 5),
+        "interlaced": lambda: Case(
+            "k of 768³ by interlaced TSC on 427³", "pespice on 768³",
+            ours(*paper, 427, "--assignment", "tsc", "--interlace", *bands),
+            ours(*paper, 768, *bands, output=THEIR_RESULT), lambda: pespice.load(OURS).pk.pk, 5e-3, 2,
+            lambda gib: gib / 2, their_ranks=2, their_values=lambda: pespice.load(THEIR_RESULT).pk.pk),
+        "mask": lambda: Case(
+            "768³, general mask", "padded scipy.fft, twice", ours(*paper, 768, "--mask", inputs.general_mask(768)),
+            peer("scipy_masked", galaxies, inputs.general_mask(768)), check, 1e-4, 4, lambda _: 6),
+        "pfft": lambda: Case(
+            "384³, edge-corrected", "plain PFFT", ours(*paper, 384), peer("plain_pfft", galaxies, 384),
+            check, 1e-4, 3, lambda gib: gib / 4, their_ranks=2),
+        "periodic": lambda: Case(
+            "768³, periodic", "Pylians MA and Xi", ours("--periodic", "--grid", 768), peer("pylians_xi", galaxies, 768),
+            rebinned(peers.CELL_EDGES * 420 / 768), 1e-2, 4, lambda gib: gib / 2),
+        "assign": lambda: Case(
+            "CIC of 10⁸ points on 512³", "Pylians MA",
+            peer("pespice_corner", inputs.uniform_points(10**8), 512, output=OUT / "ours.npy"),
+            peer("pylians_corner", inputs.uniform_points(10**8), 512), lambda: np.load(OUT / "ours.npy"), 1e-4, 4),
+        "xi": lambda: Case(
+            "384³, ξ from 8 to 60 Mpc/h", "Corrfunc",
+            ours("--periodic", "--grid", 384, "--edges", commas(peers.COUNT_EDGES)),
+            peer("corrfunc", galaxies, commas(peers.COUNT_EDGES)), rebinned(peers.COUNT_EDGES), 2e-2, 5),
+        "pairs": lambda: Case(
+            "exact counts to 8 Mpc/h", "Corrfunc",
+            ours("--periodic", "--grid", 64, "--edges", commas(near), "--pairs-below", 8),
+            peer("corrfunc", galaxies, commas(near)), rebinned(near), 1e-4, 1 / 3),
+        "ranks": lambda: Case(
+            "768³, edge-corrected, two ranks", "pespice on one rank", ours(*paper, 768),
+            ours(*paper, 768, output=THEIR_RESULT), check, 1e-5, 1.8, their_ranks=1,
+            their_values=lambda: pespice.load(THEIR_RESULT).rebin(edges=peers.CHECK_EDGES).xi.xi),
+    }
+    # fmt: on
