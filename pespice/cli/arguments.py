@@ -128,7 +128,8 @@ def _parser() -> _Parser:
     demo = command("demo", "measure a masked catalogue whose ξ and P(k) are known", "[-o FOLDER]")
     _add_output(demo, "FOLDER")
 
-    command("doctor", "check MPI, the launcher and FFTW", "")
+    doctor = command("doctor", "check MPI, the launcher and FFTW, and compile the kernels ahead of a job", "")
+    doctor.add_argument("--no-compile", action="store_true", help="only check, which takes seconds")
     return parser
 
 

@@ -1,18 +1,26 @@
 """pespice doctor"""
 
+from __future__ import annotations
+
 import argparse
 import ctypes
 import platform
 import socket
 import sys
 from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import metadata
+from typing import TYPE_CHECKING
 
 from pespice.errors import PespiceError
 from pespice.runtime import launcher, parallel
 from pespice.runtime.limits import node_limits, size
+from pespice.runtime.printable import printable
 from pespice.version import __version__
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 PACKAGES = ("numpy", "scipy", "numba", "h5py", "mpi4py", "mpi4py-fft")
 REBUILD = "install FFTW, then run `pip install --force-reinstall --no-deps --no-cache-dir mpi4py-fft`"
@@ -56,7 +64,23 @@ def main(given: argparse.Namespace) -> None:
                 f"the transform is wrong in {precision} precision; if MKL is loaded it may stand in for FFTW, so "
                 f"unload it or use a numpy without it; otherwise {REBUILD}"
             )
+    if not given.no_compile:
+        _compile(comm, show)
     show("verdict", "all is well")
+
+
+def _compile(comm: Intracomm, show: Callable[[str, str], None]) -> None:
+    """Collective. Fill the cache of kernels, if there is one."""
+    from pespice.cli.first_runs import fill_caches
+    from pespice.runtime import jit
+
+    if parallel.total(comm, (folder := jit.cache_folder()) is None):
+        show("cache", "none, so every run compiles its kernels; set NUMBA_CACHE_DIR to a folder that can be written")
+        return
+    show("cache", printable(f"{folder}; filling it for common runs, which takes a minute or two the first time"))
+    fill_caches(comm)
+    compiled = int(parallel.total(comm, len(jit.COMPILED)))
+    show("kernels", f"{compiled} compiled" if compiled else "all were in the cache")
 
 
 def _versions() -> str:

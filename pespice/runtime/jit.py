@@ -19,6 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 QUICK_LOAD_VERSIONS = {(0, 68)}
 """The versions of numba with which the tests have passed under `_quick_loader`."""
 
+COMPILED: list[str] = []
+"""The kernels that this process did not find in the cache, once for each set of types."""
+
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It runs without the GIL, and divides by zero as numpy does."""
@@ -30,6 +33,12 @@ def summing_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"reassoc", "contract"})
 
 
+def cache_folder() -> Path | None:
+    """The folder under which the kernels are cached, if they are."""
+    path = getattr(getattr(add_up, "_cache", None), "cache_path", None)
+    return Path(path.removesuffix("__pycache__")).parent if path else None
+
+
 def _compiled(function: Function, **more: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **more)(function)
     if not hasattr(compiled, "_cache"):  # Under NUMBA_DISABLE_JIT.
@@ -38,7 +47,7 @@ def _compiled(function: Function, **more: Any) -> Function:
         with contextlib.suppress(RuntimeError):  # Neither the install nor the user's cache folder can be written.
             compiled.enable_caching()
             _share(compiled._cache, stamp)
-    compiled._cache.load_overload = _telling(compiled._cache.load_overload)
+    compiled._cache.load_overload = _telling(compiled._cache.load_overload, function.__name__)
     return cast(Function, compiled)
 
 
@@ -57,11 +66,12 @@ def _share(cache: Any, stamp: str) -> None:
     cache.save_overload = _locked(replace, cache.cache_path, fcntl.LOCK_EX)
 
 
-def _telling(load: Callable[..., Any]) -> Callable[..., Any]:
+def _telling(load: Callable[..., Any], name: str) -> Callable[..., Any]:
     """numba compiles what `load` does not find, which the run's progress then says."""
 
     def telling(*arguments: Any) -> Any:
         if (found := load(*arguments)) is None:
+            COMPILED.append(name)
             Progress.note_compiling()
         return found
 
