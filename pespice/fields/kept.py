@@ -21,7 +21,8 @@ Reader = Callable[[], Iterator[Converted]]
 class _Tail:
     """The last chunks of a rank's share. Keeping those lets a pass stop early, where no reader can start late."""
 
-    chunks: deque[Converted] = field(default_factory=deque)
+    chunks: deque[tuple[Converted, mmap.mmap]] = field(default_factory=deque)
+    """Each in pages of its own. Those go back to the system when it is dropped, which the heap's might not."""
     before: int = 0
     """How many come before them."""
     complete: bool = False
@@ -45,7 +46,7 @@ class KeptRows:
         tail = self._tails.get(key)
         if tail and tail.complete:
             yield from islice(read(), tail.before)
-            for number, chunk in enumerate(list(tail.chunks), tail.before):
+            for number, (chunk, _) in enumerate(list(tail.chunks), tail.before):
                 yield replace(chunk, source=partial(_read_again, read, number))
         elif key in self._tails and not tail:
             yield from self._keeping(key, read)
@@ -62,19 +63,25 @@ class KeptRows:
         tail = self._tails[key] = _Tail()
         for chunk in read():
             size = kept_size(chunk)
-            self._drop(tail, self.budget - size)
+            pages = self._drop(tail, self.budget - size)
             if self.nbytes + size <= self.budget:
-                tail.chunks.append(_copy(chunk))
+                if pages is None or len(pages) != size:  # New pages cost more than the conversion.
+                    pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
+                tail.chunks.append((_copy(chunk, pages), pages))
                 self.nbytes += size
             else:
                 tail.before += 1
             yield chunk
         tail.complete = True
 
-    def _drop(self, tail: _Tail, most: float) -> None:
+    def _drop(self, tail: _Tail, most: float) -> mmap.mmap | None:
+        """Drop a tail's first chunks until the store is within `most`. Returns the pages of the last."""
+        pages = None
         while tail.chunks and self.nbytes > most:
-            self.nbytes -= kept_size(tail.chunks.popleft())
+            pages = tail.chunks.popleft()[1]
+            self.nbytes -= len(pages)
             tail.before += 1
+        return pages
 
 
 def kept_size(chunk: Converted) -> int:
@@ -82,9 +89,7 @@ def kept_size(chunk: Converted) -> int:
     return _rounded(sum(_rounded(array.nbytes, 64) for array in chunk.arrays) or 1, mmap.PAGESIZE)
 
 
-def _copy(chunk: Converted) -> Converted:
-    """In pages of its own. Those go back to the system when it is dropped, which the heap's might not."""
-    pages = mmap.mmap(-1, kept_size(chunk), flags=mmap.MAP_PRIVATE | getattr(mmap, "MAP_POPULATE", 0))
+def _copy(chunk: Converted, pages: mmap.mmap) -> Converted:
     copies, start = [], 0
     for array in chunk.arrays:
         copies.append(np.frombuffer(pages, array.dtype, array.size, start).reshape(array.shape))
