@@ -6,7 +6,6 @@ Each saves a few numbers by which compare.py checks that both sides computed the
 import itertools
 import math
 import sys
-import time
 
 import h5py
 import numpy as np
@@ -153,17 +152,13 @@ def corrfunc(path: str, edges: str) -> np.ndarray:
 def abacus_poles(path: str, cells: str) -> np.ndarray:
     """P₀, P₂ and P₄ as [ℓ, band of POLE_EDGES], less the shot noise. It prints how long numba compiled."""
     from abacusnbody.analysis.power_spectrum import calc_power
+    from numba.core.event import install_timer
 
-    def power(points: np.ndarray, n: int) -> dict[str, np.ndarray]:
-        edges = (np.arange(n // 2) + 0.5) * 2 * np.pi / BOX
-        options = {"paste": "TSC", "compensated": True, "interlaced": True, "poles": [0, 2, 4], "nthread": 2}
-        return calc_power(points, BOX, kbins=edges, nmesh=n, **options)
-
-    start = time.perf_counter()
-    power(np.random.default_rng(0).random((1000, 3), np.float32) * np.float32(BOX), 32)
-    print("untimed", time.perf_counter() - start)
-    points = read(path)
-    found = power(points, int(cells))
+    n, points = int(cells), read(path)
+    edges = (np.arange(n // 2) + 0.5) * 2 * np.pi / BOX
+    options = {"paste": "TSC", "compensated": True, "interlaced": True, "poles": [0, 2, 4], "nthread": 2}
+    with install_timer("numba:compiler_lock", lambda seconds: print("untimed", seconds)):
+        found = calc_power(points, BOX, kbins=edges, nmesh=n, **options)
     poles, modes = np.array(found["poles"], float).T, np.array(found["N_mode_poles"])
     poles[0] -= BOX**3 / len(points)
     sums = [np.histogram(np.arange(len(modes)) + 1, POLE_EDGES, weights=w * modes)[0] for w in (1, *poles)]
@@ -178,7 +173,7 @@ def triumvirate_multipoles(galaxies: str, randoms: str, edges: str) -> np.ndarra
     from triumvirate.twopt import compute_corrfunc
 
     def catalogue(path: str) -> ParticleCatalogue:
-        table = fits.getdata(path)
+        table = fits.getdata(path, 1)
         ra, dec = (np.radians(table[name].astype(float)) for name in ("ra", "dec"))
         z = np.linspace(0, table["z"].max(), 4097)
         steps = 2997.92458 * np.diff(z) / np.sqrt(OMEGA_M * (1 + (z[1:] + z[:-1]) / 2) ** 3 + 1 - OMEGA_M)

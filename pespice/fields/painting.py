@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pespice.fields.vectors import add_scaled, prefetch
+from pespice.fields.vectors import add_scaled
 from pespice.runtime.jit import kernel
+from pespice.runtime.prefetch import prefetch
 
 Axis = tuple[int, int, int, tuple[int, ...]]
 """The cells with their guards; what to add to a record's word, and then to its whole cells, for the first cell that

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pespice.fields.vectors import copy_four, prefetch
+from pespice.fields.vectors import copy_four
 from pespice.geometry.mesh import Mesh
 from pespice.runtime.jit import kernel, summing_kernel
+from pespice.runtime.prefetch import prefetch
 
 LEAST_BITS = 20
 """Words of 32 bits serve a grid of float32 if they leave this many binary places. A share is then off by no more than

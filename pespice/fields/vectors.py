@@ -1,7 +1,6 @@
-"""Three instructions that painting needs and numba does not emit by itself. LLVM chooses them for any processor.
+"""Two vector instructions that painting needs and numba does not emit by itself. LLVM chooses them for any processor.
 
-Each is a plain function, which says what it does, and the code that takes its place in a kernel. numba's cache does
-not notice a change here, so touch `painting.py` and `records.py` after one.
+Each is a plain function, which says what it does, and the code that takes its place in a kernel.
 """
 
 from collections.abc import Callable
@@ -25,10 +24,6 @@ def add_scaled(cells: np.ndarray, index: int, shares: tuple, order: tuple, a: fl
 def copy_four(source: np.ndarray, start: int, target: np.ndarray, place: int) -> None:
     """Copy four elements as one vector."""
     target[place : place + 4] = source[start : start + 4]
-
-
-def prefetch(values: np.ndarray, index: int) -> None:
-    """Start to bring an element into the cache. It need not exist."""
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, of: Any, which: int = 0) -> Any:
@@ -69,17 +64,6 @@ def _copy_four(_: Any, source: Any, start: Any, target: Any, place: Any) -> tupl
     return types.void(source, types.intp, target, types.intp), emit
 
 
-@intrinsic
-def _prefetch(_: Any, values: Any, index: Any) -> tuple:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address, number = _address(context, builder, signature, arguments, ir.IntType(8)), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, number(0), number(3), number(1)])  # To read, into every level, as data.
-
-    return types.void(values, types.intp), emit
-
-
 @overload(add_scaled, strict=False)
 def _compiled_add_scaled(cells: Any, index: Any, shares: Any, order: Any, a: Any, b: Any) -> Callable:
     return lambda cells, index, shares, order, a, b: _add_scaled(cells, index, shares, order, a, b)
@@ -88,8 +72,3 @@ def _compiled_add_scaled(cells: Any, index: Any, shares: Any, order: Any, a: Any
 @overload(copy_four, strict=False)
 def _compiled_copy_four(source: Any, start: Any, target: Any, place: Any) -> Callable:
     return lambda source, start, target, place: _copy_four(source, start, target, place)
-
-
-@overload(prefetch, strict=False)
-def _compiled_prefetch(values: Any, index: Any) -> Callable:
-    return lambda values, index: _prefetch(values, index)

@@ -71,25 +71,34 @@ def along_row(polynomial: np.ndarray, x: float, y: float, z: np.ndarray, out: np
             out[i] *= work[i]
 
 
+def filled_spans(plane: np.ndarray) -> np.ndarray:
+    """[row, start or stop] of the cells from each row's first value to its last. A survey leaves most others empty."""
+    filled = plane != 0
+    stops = (plane.shape[1] - filled[:, ::-1].argmax(axis=1)) * filled.any(axis=1)
+    return np.column_stack([filled.argmax(axis=1), stops])
+
+
 @kernel
 def weigh_plane(
-    polynomial: np.ndarray, x: float, y: np.ndarray, z: np.ndarray, field: np.ndarray, out: np.ndarray
+    polynomial: np.ndarray,
+    x: float,
+    y: np.ndarray,
+    z: np.ndarray,
+    spans: np.ndarray,
+    field: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """out = field × the polynomial in the direction of each cell, for one plane at `x`, flattened from [y, z].
 
-    A survey leaves most of its box empty, so each row is cut to the cells between its first and last value.
+    `spans` are its `filled_spans`.
     """
     values, work, length = np.empty(len(z)), np.empty(len(z)), len(z)
     for i in range(len(out)):
         out[i] = 0
     for j in range(len(y)):
-        row = field[j * length : (j + 1) * length]
-        start, stop = 0, length
-        while start < stop and row[start] == 0:
-            start += 1
-        while start < stop and row[stop - 1] == 0:
-            stop -= 1
-        along_row(polynomial, x, y[j], z[start:stop], values, work)
-        source, target = row[start:stop], out[j * length + start : j * length + stop]
-        for i in range(len(source)):
-            target[i] = source[i] * values[i]
+        start, stop = spans[j, 0], spans[j, 1]
+        if start < stop:
+            along_row(polynomial, x, y[j], z[start:stop], values, work)
+            first = np.uint64(j * length + start)
+            for i in range(stop - start):
+                out[first + np.uint64(i)] = field[first + np.uint64(i)] * values[i]

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pespice.lags.layout import Layout
-from pespice.lags.planes import Unfolded
-from pespice.lags.rows import Rows
+from pespice.lags.planes import Unfolded, keep_lags
+from pespice.lags.rows import Rows, spread
 from pespice.lags.tiles import gather_columns
 from pespice.runtime.jit import kernel
 
@@ -56,9 +56,11 @@ class ProductSpace(Unfolded):
         self._sharpen = [(np.sinc(angles(n) / (2 * np.pi)) ** power).astype(layout.real) for n in layout.padded]
         self._dx = np.arange(-reach, reach + 1)
         self._back_y = Rows("backward", py, len(self._dx), layout.real, math.prod(layout.mesh.shape))
-        self._along_x = np.zeros((py, len(self._dx)), layout.complex)
+        self._along_x = spread(py, len(self._dx), layout.complex)
         self._both = np.zeros((len(self._dx), len(layout.lags[1])), layout.complex)
         self._low_x, self._low_y = low_modes(px), low_modes(py)
+        self.low = np.zeros((len(self._low_y), len(self._low_x)))
+        """[k_y, k_x] of the last plane that is among the lowest."""
 
     def keep(self, grids: Sequence[np.ndarray], kz: int, mode: int, kept: np.ndarray) -> None:
         """Write a plane's spectrum to kept[k_y, k_x]. It is `kz` of this rank's planes, and `mode` of all."""
@@ -67,35 +69,29 @@ class ProductSpace(Unfolded):
 
     def multiply(
         self, grids: Sequence[np.ndarray], kz: int, mode: int, kept: np.ndarray, product: Product, out: np.ndarray
-    ) -> np.ndarray:
-        """Correlate a plane with `kept`, into out[Δx, plain or sharp, Δy]. Returns the sharp low modes."""
+    ) -> None:
+        """Correlate a plane with `kept`, into out[Δx, plain or sharp, Δy]. Its sharp low modes stay in `low`."""
         real, plan = self.layout.real, self._back_x
         x, y, z = product.self_pairs
         x, y = x.astype(real), (y * z[:, mode, None] * self._scale).astype(real)
         sharpen = self._sharpen[0], self._sharpen[1] * self._sharpen[2][mode]
-        low = np.zeros((len(self._low_y), len(self._low_x)))
         for start, rows in self._interlaced(grids, kz, mode):
             _pack(rows.view(real), kept.view(real), start, product.odd, (x, y), sharpen, plan.source.view(real))
             if mode < LOW_MODES:
-                first, last = np.searchsorted(self._low_y, [start, start + len(rows)])
-                low[first:last] = plan.source.imag[self._low_y[first:last, None] - start, self._low_x]
+                _keep_low(plan.source[: len(rows)], start, self._low_y, self._low_x, self.low)
             plan.run()
-            _keep_lags(plan.target, len(self._dx) // 2, self._along_x[start : start + len(rows)])
+            keep_lags(plan.target, self._dx, self._along_x[start : start + len(rows)])
         plan = self._back_y
         for start, count in plan.batches(len(self._dx)):
             gather_columns(self._along_x, start, count, plan.length, plan.source)
             plan.run()
-            _keep_lags(plan.target, self.layout.reach[1], self._both[start : start + count])
-        middle, factor = len(self._dx) // 2, 0.5j if product.odd else 0.5
-        ahead, behind = self._both[middle:], self._both[middle::-1, ::-1].conj()
-        out[: middle + 1, 0] = (ahead + behind) * factor
-        out[: middle + 1, 1] = (ahead - behind) * (factor / 1j)
-        return low
+            keep_lags(plan.target, self.layout.lags[1], self._both[start : start + count])
+        _part(self._both, self.layout.complex.type(0.5j if product.odd else 0.5), out)
 
     def _interlaced(self, grids: Sequence[np.ndarray], kz: int, mode: int) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the first k_y and the rows of k_x of each batch, summed over the grids with their phases."""
         spaces = [self, *self._others]
-        batches = [space._spectra([rows], kz) for space, rows in zip(spaces, grids, strict=True)]
+        batches = [space._transformed([rows], kz) for space, rows in zip(spaces, grids, strict=True)]
         for (start, count), *_ in zip(*batches, strict=True):
             rows = self._x[0].target[:count]
             for space, (x, y, z) in zip(self._others, self._phases, strict=True):
@@ -131,11 +127,19 @@ def _pack(
 
 
 @kernel
-def _keep_lags(rows: np.ndarray, reach: int, out: np.ndarray) -> None:
-    """out[j] = rows[j] at the lags from −reach to reach."""
-    for j in range(len(out)):
-        below, above, row = rows[j, rows.shape[1] - reach :], out[j, reach:], rows[j]
-        for k in range(reach):
-            out[j, k] = below[k]
-        for k in range(reach + 1):
-            above[k] = row[k]
+def _keep_low(rows: np.ndarray, start: int, low_y: np.ndarray, low_x: np.ndarray, out: np.ndarray) -> None:
+    """Copy the imaginary parts of the low modes among `rows`, whose first has k_y = `start`."""
+    for j in range(len(low_y)):
+        if start <= low_y[j] < start + len(rows):
+            for k in range(len(low_x)):
+                out[j, k] = rows[low_y[j] - start, low_x[k]].imag
+
+
+@kernel
+def _part(both: np.ndarray, factor: complex, out: np.ndarray) -> None:
+    """Part both[Δx, Δy], of either sign, into the transforms of its real and imaginary part: out[Δx ≥ 0, which, Δy]."""
+    middle, last = len(both) // 2, both.shape[1] - 1
+    for i in range(middle + 1):
+        for j in range(last + 1):
+            ahead, behind = both[middle + i, j], both[middle - i, last - j].conjugate()
+            out[i, 0, j], out[i, 1, j] = (ahead + behind) * factor, (behind - ahead) * factor * 1j

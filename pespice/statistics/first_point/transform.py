@@ -18,7 +18,7 @@ from pespice.lags.slab import Slab
 from pespice.lags.transform import Transform
 from pespice.lags.wisdom import remembered_plans
 from pespice.runtime.progress import Progress
-from pespice.statistics.first_point.harmonics import weigh_plane
+from pespice.statistics.first_point.harmonics import filled_spans, weigh_plane
 from pespice.statistics.first_point.planes import LOW_MODES, Product, ProductSpace, low_modes
 from pespice.statistics.first_point.size import lag_slots
 
@@ -43,6 +43,7 @@ class HarmonicTransform(Transform):
             self._spaces = [ProductSpace(layout, shifts) for _ in range(layout.threads)]
         self._modes = range(layout.modes)[comm.rank * layout.modes_per_rank :][: layout.modes_per_rank]
         self._first = [slab.planes for slab in first]
+        self._spans = [[filled_spans(plane) for plane in slab.field] for slab in first]
         self._second = np.empty((len(self._modes), layout.padded[1], layout.padded[0]), layout.complex)
         self._lags = np.zeros(lag_slots(layout), layout.complex)
         for own, slab in zip(self.slabs, second, strict=True):
@@ -60,8 +61,8 @@ class HarmonicTransform(Transform):
         lags = self._lags.reshape(-1, self.layout.modes_per_rank, 2, len(self.layout.lags[1]))
 
         def work(space: ProductSpace, grids: list[np.ndarray], kz: int) -> None:
-            modes = space.multiply(grids, kz, self._modes[kz], self._second[kz], product, lags[:, kz])
-            low[self._modes[kz] : self._modes[kz] + 1] = modes
+            space.multiply(grids, kz, self._modes[kz], self._second[kz], product, lags[:, kz])
+            low[self._modes[kz] : self._modes[kz] + 1] = space.low
 
         self._each_mode(work)
         return low
@@ -85,8 +86,8 @@ class HarmonicTransform(Transform):
         """Fill the slabs with the first field times `harmonic`."""
 
         def weigh(_: Workspace, plane: int) -> None:
-            for (x, y, z), cells, slab in zip(self._centres, self._first, self.slabs, strict=True):
-                weigh_plane(harmonic, x[slab.start + plane], y, z, cells[plane], slab.planes[plane])
+            for (x, y, z), cells, spans, slab in zip(self._centres, self._first, self._spans, self.slabs, strict=True):
+                weigh_plane(harmonic, x[slab.start + plane], y, z, spans[plane], cells[plane], slab.planes[plane])
 
         with self._threads() as each:
             each(weigh, range(len(self._first[0])))
