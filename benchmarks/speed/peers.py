@@ -160,9 +160,18 @@ def abacus_poles(path: str, cells: str) -> np.ndarray:
     with install_timer("numba:compiler_lock", lambda seconds: print("untimed", seconds)):
         found = calc_power(points, BOX, kbins=edges, nmesh=n, **options)
     poles, modes = np.array(found["poles"], float).T, np.array(found["N_mode_poles"])
-    poles[0] -= BOX**3 / len(points)
     sums = [np.histogram(np.arange(len(modes)) + 1, POLE_EDGES, weights=w * modes)[0] for w in (1, *poles)]
-    return np.array(sums[1:]) / sums[0]
+    return np.array(sums[1:]) / sums[0] - BOX**3 / len(points) * white_poles()
+
+
+def white_poles() -> np.ndarray:
+    """P₀, P₂ and P₄ of a white power of 1. The modes of a cube have no quadrupole, but a small hexadecapole."""
+    x2, y2, z2 = np.ix_(*[np.arange(int(POLE_EDGES[-1]) + 1) ** 2] * 3)
+    k2, signs = x2 + y2 + z2, (1 + (x2 > 0)) * (1 + (y2 > 0)) * (1 + (z2 > 0))
+    mu2 = z2 / np.maximum(k2, 1)
+    terms = 1, 5 * (3 * mu2 - 1) / 2, 9 * (35 * mu2**2 - 30 * mu2 + 3) / 8
+    sums = np.array([np.histogram(np.sqrt(k2), POLE_EDGES, weights=1.0 * signs * term)[0] for term in terms])
+    return sums / sums[0]
 
 
 def triumvirate_multipoles(galaxies: str, randoms: str, edges: str) -> np.ndarray:
