@@ -12,12 +12,10 @@ import numpy as np
 from numba.core.caching import IndexDataCacheFile
 
 from pespice.runtime.progress import Progress
+from pespice.runtime.quick_load import quicken
 from pespice.runtime.source_stamp import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-QUICK_LOAD_VERSIONS = {(0, 68)}
-"""The versions of numba with which the tests have passed under `_quick_loader`."""
 
 COMPILED: list[str] = []
 """The kernels that this process did not find in the cache, once for each set of types."""
@@ -53,6 +51,7 @@ def _compiled(function: Function, **more: Any) -> Function:
 
 def _share(cache: Any, stamp: str) -> None:
     """Let many processes use the cache at once. Its files are named after `stamp`, so no other source can load them."""
+    quicken(cache)
     name, save = cache._impl.filename_base, cache.save_overload
     cache._cache_file = IndexDataCacheFile(cache.cache_path, f"{name}.{stamp}", stamp)
 
@@ -62,7 +61,7 @@ def _share(cache: Any, stamp: str) -> None:
             if stamp not in file.name:
                 file.unlink()
 
-    cache.load_overload = _locked(_quick_loader(cache), cache.cache_path, fcntl.LOCK_SH)
+    cache.load_overload = _locked(cache.load_overload, cache.cache_path, fcntl.LOCK_SH)
     cache.save_overload = _locked(replace, cache.cache_path, fcntl.LOCK_EX)
 
 
@@ -76,23 +75,6 @@ def _telling(load: Callable[..., Any], name: str) -> Callable[..., Any]:
         return found
 
     return telling
-
-
-def _quick_loader(cache: Any) -> Callable[..., Any]:
-    """numba imports its whole compiler, and scipy.linalg, before it loads a cached kernel: 0.4 s in every rank.
-
-    These kernels need only its allocator. That rests on numba's internals, so other versions load as usual.
-    """
-    if numba.version_info.short not in QUICK_LOAD_VERSIONS:
-        return cache.load_overload
-
-    def load(signature: Any, context: Any) -> Any:
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(context)
-        return cache._load_overload(signature, context)
-
-    return load
 
 
 def _locked(access: Callable[..., Any], folder: str, mode: int) -> Callable[..., Any]:
