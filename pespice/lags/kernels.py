@@ -36,16 +36,25 @@ def take_rows(rows: np.ndarray, chosen: np.ndarray, length: int, out: np.ndarray
 
 @kernel
 def part_pairs(paired: np.ndarray, count: int, out: np.ndarray) -> None:
-    """Part the spectra of `count` pairs of real rows, from k = 0 up to Nyquist's. Both arrays are viewed as reals."""
+    """Part the spectra of `count` pairs of real rows, from k = 0 up to Nyquist's. Both arrays are viewed as reals.
+
+    Three short loops vectorise, where one would not.
+    """
     length, half = paired.shape[1] // 2, out.dtype.type(0.5)
+    modes = length // 2 + 1
+    negative = np.empty(2 * modes, out.dtype)
     for j in range(count):
         row, first, second = paired[j], out[2 * j], out[2 * j + 1]
-        first[0], first[1], second[0], second[1] = row[0], 0, row[1], 0
-        for k in range(1, length // 2 + 1):
+        negative[0], negative[1] = row[0], row[1]
+        for k in range(1, modes):
             plus, minus, one = np.uint64(2 * k), np.uint64(2 * (length - k)), np.uint64(1)
-            a, b, c, d = row[plus], row[plus + one], row[minus], row[minus + one]
-            first[plus], first[plus + one] = half * (a + c), half * (b - d)
-            second[plus], second[plus + one] = half * (b + d), half * (c - a)
+            negative[plus], negative[plus + one] = row[minus], row[minus + one]
+        for k in range(modes):
+            a, b, c, d = row[2 * k], row[2 * k + 1], negative[2 * k], negative[2 * k + 1]
+            first[2 * k], first[2 * k + 1] = half * (a + c), half * (b - d)
+        for k in range(modes):
+            a, b, c, d = row[2 * k], row[2 * k + 1], negative[2 * k], negative[2 * k + 1]
+            second[2 * k], second[2 * k + 1] = half * (b + d), half * (c - a)
 
 
 @kernel

@@ -24,6 +24,11 @@ def fast_length(least: int) -> int:
     return min(odd << max(3, (-(-least // odd) - 1).bit_length()) for odd in ODD_PARTS)
 
 
+def spread_length(least: int) -> int:
+    """An odd multiple of 8. Rows that long start on cache lines, and a column of them spreads over the cache."""
+    return 8 * (-(-least // 8) | 1)
+
+
 @dataclass(frozen=True)
 class Layout:
     """What is transformed, which lags come back, and how both lie in memory."""
@@ -126,8 +131,9 @@ class Layout:
 
     @property
     def pitch(self) -> int:
-        """The complex numbers in a row, which holds first a row of y and then its lags."""
-        return max(self.mesh.shape[1], len(self.lags[1]))
+        """The complex numbers in a row, which holds first a row of y and then its lags. A long one is spread."""
+        needed = max(self.mesh.shape[1], len(self.lags[1]))
+        return spread_length(needed) if needed >= 512 else needed
 
     @property
     def plane_bytes(self) -> int:

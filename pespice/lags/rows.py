@@ -7,7 +7,8 @@ import numpy as np
 
 from pespice.errors import PespiceError
 from pespice.lags import kernels
-from pespice.lags.tiles import TILE, gather_columns
+from pespice.lags.layout import spread_length
+from pespice.lags.tiles import gather_columns
 
 BATCH_CELLS = 2**14
 """About how many numbers one plan transforms."""
@@ -98,8 +99,8 @@ def aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
 
 
 def spread(rows: int, length: int, dtype: np.dtype) -> np.ndarray:
-    """Zeros whose rows have room for `length`, and an odd number of tiles: a column then spreads over the cache."""
-    return aligned((rows, TILE * (-(-length // TILE) | 1)), dtype)
+    """Zeros whose rows have room for `length`, and are quick to transpose."""
+    return aligned((rows, spread_length(length)), dtype)
 
 
 def even(count: int) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pespice.lags.layout import Layout
+from pespice.lags.rows import aligned
 
 
 def row_places(layout: Layout, places: np.ndarray) -> np.ndarray:
@@ -22,7 +23,7 @@ class Slab:
         self.rank_of_x = layout.rank_of_x
         self.start, self.stop = (int(x) for x in layout.bounds[rank : rank + 2])
         shape = layout.slots, layout.ranks, layout.modes_per_rank, layout.batch, layout.pitch
-        self.slots = np.zeros(shape, layout.complex)
+        self.slots = aligned(shape, layout.complex)
         """After the exchange: [batch, rank that sent it, own k_z, plane in the batch, y]. Each message is one run."""
         self.rows = self.slots.reshape(-1, layout.pitch)
         """The same as rows of y. Those of a k_z plane start at k_z × batch, and `row_places` finds them."""

@@ -77,6 +77,7 @@ IN_ANY_BATCHES = """
     for case in range(80):
         thin, folded, periodic, cross = (bool(case >> bit & 1) for bit in range(4))
         shape = (rng.integers(3, 150), 1, rng.integers(2, 40)) if thin else tuple(rng.integers(3, 44, 3))
+        shape = (4, 513, 3) if case % 20 == 2 else shape  # Long rows have room to spare.
         shape, rmax, sizes.BATCH_BYTES = tuple(map(int, shape)), rng.uniform(1, 45), int(2 ** rng.uniform(8, 17))
         fields = 1e-12 * rng.normal(size=(1 + cross, *shape))  # Their lags are far smaller than any spare number.
         fields[:, slice(*sorted(rng.integers(0, shape[0], 2)))] = fields[:, :, 1:][:, ::2, :20] = 0
