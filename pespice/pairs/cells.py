@@ -17,6 +17,8 @@ _KEY_BITS = 51
 
 _SLICES = 16
 """Cells are this much shorter along the last axis, where they cost nothing: a run takes in any number of them."""
+GROUP_DEPTH = 3 * _SLICES
+"""How many cells of a column the points that share their neighbours may span."""
 _MOST_REACH = 10
 """More columns than this to a radius cost more in their runs than they save in pairs."""
 
@@ -42,17 +44,12 @@ class Cells:
         return cls(box, shape.astype(np.int64), reach.astype(np.int64), radius * (1 + _MARGIN), periodic)
 
     @property
-    def group_depth(self) -> int:
-        """How many cells of a column the points that share their neighbours may span."""
-        return 3 * _SLICES
-
-    @property
     def strides(self) -> np.ndarray:
         padded = self.shape + 2 * self.reach
         return np.array([math.prod(padded[axis + 1 :]) for axis in range(len(padded))], dtype=np.int64)
 
     def runs(self, half: bool) -> np.ndarray:
-        """Rows of (first, last + 1) key offsets to a cell's neighbours; with `half`, only from itself on."""
+        """Rows of (first, last + 1) key offsets to the cells within `radius`; with `half`, only from itself on."""
         steps = np.array(list(itertools.product(*(range(-reach, reach + 1) for reach in self.reach[:-1]))))
         cell = self.box / self.shape
         room = self.radius**2 - np.sum((np.maximum(abs(steps) - 1, 0) * cell[:-1]) ** 2, axis=1)
@@ -73,16 +70,17 @@ class Cells:
         An image's key is shifted by whole cells, never found from its position, so that both points of a
         pair agree on which comes first.
         """
-        rows = np.column_stack([points, self.keys(points)])
+        parts = [np.column_stack([points, self.keys(points)])]
         for axis in range(len(self.box)) if images and self.periodic else ():
             cells, reach = self.shape[axis], self.reach[axis]
-            index = self._index(rows, axis)
-            above, below = rows[index < reach], rows[index >= cells - reach]
-            for image, sign in (above, 1), (below, -1):
-                image[:, axis] += sign * self.box[axis]
-                image[:, -1] += sign * cells * self.strides[axis]
-            rows = np.concatenate([rows, above, below])
-        return rows
+            for rows in parts.copy():
+                index = self._index(rows, axis)
+                for near_face, sign in (index < reach, 1), (index >= cells - reach, -1):
+                    parts.append(image := rows.compress(near_face, axis=0))
+                    image[:, axis] += sign * self.box[axis]
+                    image[:, -1] += sign * cells * self.strides[axis]
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def _index(self, points: np.ndarray, axis: int) -> np.ndarray:
-        return np.clip(np.floor(points[:, axis] * (self.shape[axis] / self.box[axis])), 0, self.shape[axis] - 1)
+        index = points[:, axis] * (self.shape[axis] / self.box[axis])
+        return np.floor(index, out=index).clip(0, self.shape[axis] - 1, out=index)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pespice.pairs.bins import checked
 from pespice.pairs.cells import Cells
 from pespice.pairs.groups import Neighbourhood, SortedPoints
+from pespice.pairs.lanes import LANES
 from pespice.pairs.shares import balanced_bounds, drawn, group_width
 from pespice.pairs.sweep import in_shells
 from pespice.runtime.parallel import exchange, total
@@ -63,7 +64,7 @@ def count_pairs(
     points = neighbours if second is None else _gather(comm, cells, held[0], slabs, images=False)
     centres = points.key < bounds[comm.rank + 1]
     for position, side in zip(points, box, strict=False) if periodic else ():
-        centres &= (position >= 0) & (position < side)  # An image is only ever a neighbour.
+        centres &= ((position >= 0) & (position < side))[: len(centres)]  # An image is only ever a neighbour.
     near, both_orders = Neighbourhood(points, neighbours, centres, cells, threads), both_orders or second is None
     if sight:
         return total(comm, sight.count(near, (False, True) if both_orders else (exchanged,)))
@@ -108,5 +109,7 @@ def _sort(columns: list[np.ndarray]) -> SortedPoints:
     order = np.argsort(columns[-1])
     key = columns.pop().astype(np.int64)[order]
     weight = columns.pop()[order]
-    x, y, z = (columns.pop(0)[order] if columns else np.zeros(len(key)) for _ in range(3))
+    x, y, z = np.zeros(len(key) + LANES), np.zeros(len(key) + LANES), np.zeros(len(key) + LANES)
+    for position in (x, y, z)[: len(columns)]:
+        columns.pop(0).take(order, out=position[: len(key)], mode="clip")
     return SortedPoints(x, y, z, weight, key)

@@ -7,24 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pespice.pairs.cells import Cells
-from pespice.pairs.lanes import LANES, Lanes, if_below, inlined, load
+from pespice.pairs.cells import GROUP_DEPTH, Cells
+from pespice.pairs.lanes import LANES, NUMBERS, Lanes, if_below, inlined, load
 from pespice.runtime.jit import kernel
 
-TILE = 24
+TILE = 40
 """Neighbours that are binned together. They lie close to each other, so their pairs with a group span few bins."""
-
-MOST_EDGES = 64
-"""A tile that spans more edges than this is binned pair by pair."""
-
-_NUMBERS = np.arange(float(LANES))
 
 _POINTS_PER_CALL = 2**13
 """Short calls share out evenly, let a signal through, and keep rounding from piling up in one long sum."""
 
 
 class SortedPoints(NamedTuple):
-    """Points in order of cell key. In 2D, z is zero."""
+    """Points in order of cell key. In 2D, z is zero. Positions have `LANES` to spare, so a vector can start at any."""
 
     x: np.ndarray
     y: np.ndarray
@@ -57,11 +52,11 @@ class Neighbourhood:
     def total(self, count: Callable[[Groups], np.ndarray]) -> np.ndarray:
         """The sum of `count` over all groups. Threads take a few at a time, and their number changes no digit."""
         same = self.second is self.first
-        runs, column, depth = self.cells.runs(half=same), self.cells.strides[-2], self.cells.group_depth
+        runs, column = self.cells.runs(half=same), self.cells.strides[-2]
 
         def part(start: int) -> np.ndarray:
             chosen = start + np.flatnonzero(self.centres[start : start + _POINTS_PER_CALL])
-            starts = chosen[_opens_group(chosen, self.first.key, column, depth)]
+            starts = chosen[_opens_group(chosen, self.first.key, column, GROUP_DEPTH)]
             sizes = np.diff(np.searchsorted(chosen, starts), append=len(chosen))
             places = starts if same else np.full(len(starts), -LANES)
             groups = Groups(np.empty((len(starts), 4 * LANES)), places, np.empty((len(starts), len(runs), 2), np.int64))
@@ -130,5 +125,5 @@ def squared(dx: Lanes, dy: Lanes, dz: Lanes, place: int) -> Lanes:
     """The squared separations from a neighbour `place` points after the group's first. Later points skip it."""
     square = dx * dx + dy * dy + dz * dz
     if place < LANES:
-        return if_below(load(_NUMBERS, 0), float(place), square, np.inf)
+        return if_below(load(NUMBERS, 0), place, square, np.inf)
     return square

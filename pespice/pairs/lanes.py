@@ -1,12 +1,13 @@
-"""Vectors of `LANES` doubles for kernels, which LLVM maps onto the registers of any processor.
+"""Vectors of `LANES` doubles or uint32 for kernels, which LLVM maps onto the registers of any processor.
 
-They take + − × / with each other and with floats, and round just as floats do. None may hold a NaN.
- Each function is written for numpy
-arrays, which says what it does. The instructions that take its place in a kernel follow below.
-numba's cache does not notice a change here, so touch the files that import this one.
+They take + − × with each other and with numbers of their kind, and doubles also /. They round and wrap around just as
+numbers do. None may hold a NaN. Each function is written for numpy arrays, which says what it does, and the
+instructions that take its place in a kernel follow below. numba's cache does not notice a change here, so touch the
+files with those kernels after one.
 """
 
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
@@ -18,26 +19,27 @@ from numba.extending import lower_builtin, models, register_jitable, register_mo
 
 LANES = 16
 
+NUMBERS = np.arange(LANES, dtype=np.uint32)
+
 Lanes: TypeAlias = Any
-"""An argument of this kind may also be a float, which then stands in every lane."""
+"""An argument of this kind may also be a number, which then stands in every lane."""
 
 inlined = register_jitable(_nrt=False, forceinline=True, error_model="numpy")
 """For a part of a kernel that makes no array. It counts no references, which would cost more than its work."""
 
 
-def aligned(size: int) -> np.ndarray:
-    """Zeros that start on a cache line, so that no vector straddles two."""
-    zeros = np.zeros(size + 8)
-    return zeros[-zeros.ctypes.data % 64 // 8 :][:size]
+def aligned(size: int, dtype: type = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no register's worth straddles two."""
+    zeros: np.ndarray = np.zeros(size + 64, dtype)
+    return zeros[-zeros.ctypes.data % 64 // zeros.itemsize :][:size]
 
 
 def load(values: np.ndarray, start: int) -> Lanes:
-    """From a contiguous array of doubles."""
+    """From a contiguous array, which must reach that far."""
     return values[start : start + LANES].copy()
 
 
 def store(values: np.ndarray, start: int, lanes: Lanes) -> None:
-    """Into a contiguous array of doubles, or of integers that can hold the truncated values."""
     values[start : start + LANES] = lanes
 
 
@@ -53,14 +55,6 @@ def any_below(a: Lanes, b: Lanes) -> bool:
     return bool(np.any(a < b))
 
 
-def least(lanes: Lanes) -> float:
-    return lanes.min()
-
-
-def greatest(lanes: Lanes) -> float:
-    return lanes.max()
-
-
 def lesser(a: Lanes, b: Lanes) -> Lanes:
     return np.minimum(a, b)
 
@@ -69,96 +63,132 @@ def greater(a: Lanes, b: Lanes) -> Lanes:
     return np.maximum(a, b)
 
 
-def floor(lanes: Lanes) -> Lanes:
-    return np.floor(lanes)
+def least(lanes: Lanes) -> Any:
+    return lanes.min()
 
 
-def root(lanes: Lanes) -> Lanes:
-    return np.sqrt(lanes)
+def greatest(lanes: Lanes) -> Any:
+    return lanes.max()
+
+
+def root(doubles: Lanes) -> Lanes:
+    return np.sqrt(doubles)
+
+
+def truncated(doubles: Lanes) -> Lanes:
+    return doubles.astype(np.int32).view(np.uint32)
+
+
+def leading_bits(doubles: Lanes) -> Lanes:
+    """The upper half of each. Those of positive doubles are in the same order, where they differ."""
+    return (doubles.view(np.uint64) >> 32).astype(np.uint32)
 
 
 class _LanesType(types.Type):
-    pass
-
-
-_LANES, _VECTOR, _INDEX = _LanesType("Lanes"), ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+    def __init__(self, dtype: Any, element: Any) -> None:
+        super().__init__(f"Lanes({dtype})")
+        self.dtype, self.element = dtype, element
 
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
+        super().__init__(manager, kind, _vector(kind.element))
 
 
-def _define(function: Callable, result: Any, emit: Callable, *arguments: Any) -> None:
-    """Let `emit(builder, *operands)` stand for `function` in kernels. Floats come as vectors, arrays as pointers."""
+_INT = ir.IntType(32)
+_DOUBLES, _INTS = _LanesType(types.float64, ir.DoubleType()), _LanesType(types.uint32, _INT)
 
-    def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Array):
-            return context.make_array(kind)(context, builder, value).data
-        if kind != types.float64:
-            return value
-        first = builder.insert_element(_VECTOR(None), value, _INDEX(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)(None))
 
-    @lower_builtin(function, *arguments or [types.VarArg(types.Any)])
+def _vector(element: Any) -> Any:
+    return ir.VectorType(element, LANES)
+
+
+def _like(kind: Any) -> _LanesType:
+    """The lanes that go with a number, an array or lanes."""
+    return _DOUBLES if getattr(kind, "dtype", kind) == types.float64 else _INTS
+
+
+def _define(function: Callable, result: Callable, emit: Callable, *signatures: tuple) -> None:
+    """Let `emit(builder, *operands)` stand for `function` in kernels, and `result` of their types be its type.
+
+    Numbers come as vectors. An array comes as a pointer, and the index after it as it is.
+    """
+
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(operand(context, builder, *given) for given in zip(signature.args, values, strict=True)))
+        operands = list(values)
+        for n, kind in enumerate(signature.args):
+            if isinstance(kind, types.Array):
+                operands[n] = context.make_array(kind)(context, builder, values[n]).data
+            elif isinstance(kind, types.Number) and not isinstance(signature.args[n - 1], types.Array):
+                number = context.cast(builder, values[n], kind, _like(kind).dtype)
+                first = builder.insert_element(_vector(number.type)(None), number, _INT(0))
+                operands[n] = builder.shuffle_vector(first, first, _vector(_INT)(None))
+        return emit(builder, *operands)
 
     def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
-        return result if not arguments or (a, b) == arguments else None
+        return result(*(kind for kind in (a, b, c, d) if kind is not None))
 
     type_callable(function)(lambda _: typer)
+    for signature in signatures or [(types.VarArg(types.Any),)]:
+        lower_builtin(function, *signature)(lower)
 
 
-def _address(builder: Any, values: Any, start: Any, element: Any) -> Any:
-    return builder.bitcast(builder.gep(values, [start]), ir.VectorType(element, LANES).as_pointer())
-
-
-def _load(builder: Any, values: Any, start: Any) -> Any:
-    return builder.load(_address(builder, values, start, _VECTOR.element), align=1)
+def _address(builder: Any, values: Any, start: Any) -> Any:
+    return builder.bitcast(builder.gep(values, [start]), _vector(values.type.pointee).as_pointer())
 
 
 def _store(builder: Any, values: Any, start: Any, lanes: Any) -> None:
-    element = values.type.pointee
-    if isinstance(element, ir.IntType):
-        lanes = builder.fptosi(lanes, ir.VectorType(element, LANES))
-    builder.store(lanes, _address(builder, values, start, element), align=1)
+    builder.store(lanes, _address(builder, values, start), align=1)
 
 
-def _if_below(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
+def _below(builder: Any, a: Any, b: Any) -> Any:
+    return (builder.icmp_unsigned if a.type.element == _INT else builder.fcmp_ordered)("<", a, b)
 
 
 def _any_below(builder: Any, a: Any, b: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_ordered("<", a, b), ir.IntType(LANES))
+    bits = builder.bitcast(_below(builder, a, b), ir.IntType(LANES))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
-def _call(name: str, result: Any) -> Callable:
-    def emit(builder: Any, lanes: Any) -> Any:
-        function = get_or_insert_function(builder.module, ir.FunctionType(result, [_VECTOR]), f"{name}.v{LANES}f64")
-        return builder.call(function, [lanes], fastmath=["nnan"])
+def _leading_bits(builder: Any, doubles: Any) -> Any:
+    halves, upper = builder.bitcast(doubles, ir.VectorType(_INT, 2 * LANES)), int(sys.byteorder == "little")
+    return builder.shuffle_vector(halves, halves, _vector(_INT)(list(range(upper, 2 * LANES, 2))))
 
-    return emit
+
+def _call(builder: Any, name: str, result: Any, lanes: Any) -> Any:
+    suffix, flags = ("i32", []) if lanes.type.element == _INT else ("f64", ["nnan"])
+    function = get_or_insert_function(builder.module, ir.FunctionType(result, [lanes.type]), f"{name}.v{LANES}{suffix}")
+    return builder.call(function, [lanes], fastmath=flags)
+
+
+def _reduction(name: str) -> Callable:
+    return lambda builder, lanes: _call(
+        builder, f"llvm.vector.reduce.{'u' if lanes.type.element == _INT else 'f'}{name}", lanes.type.element, lanes
+    )
 
 
 def _arithmetic(name: str) -> Callable:
-    # Where the sign of zero is free, a + if_below(…, b, 0.0) becomes one masked addition.
-    return lambda builder, a, b: getattr(builder, name)(a, b, flags=["nsz"])
+    return lambda builder, a, b: getattr(builder, name if a.type.element == _INT else f"f{name}")(a, b)
 
 
-_define(load, _LANES, _load)
-_define(store, types.none, _store)
-_define(spread, _LANES, lambda _, lanes: lanes)
-_define(if_below, _LANES, _if_below)
-_define(any_below, types.boolean, _any_below)
-_define(least, types.float64, _call("llvm.vector.reduce.fmin", _VECTOR.element))
-_define(greatest, types.float64, _call("llvm.vector.reduce.fmax", _VECTOR.element))
-_define(lesser, _LANES, lambda builder, a, b: _if_below(builder, a, b, a, b))
-_define(greater, _LANES, lambda builder, a, b: _if_below(builder, b, a, a, b))
-_define(floor, _LANES, _call("llvm.floor", _VECTOR))
-_define(root, _LANES, _call("llvm.sqrt", _VECTOR))
-for _sign, _name in (operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul"), (operator.truediv, "fdiv"):
-    for _operands in (_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES):
-        _define(_sign, _LANES, _arithmetic(_name), *_operands)
+def _either(*kinds: Any) -> Any:
+    """Of an operator, which is ours only if it has lanes on one side."""
+    return next((kind for kind in kinds if isinstance(kind, _LanesType)), None)
+
+
+_define(load, lambda values, _: _like(values), lambda builder, *at: builder.load(_address(builder, *at), align=1))
+_define(store, lambda *_: types.none, _store)
+_define(spread, _like, lambda _, lanes: lanes)
+_define(if_below, lambda *kinds: _like(kinds[2]), lambda do, a, b, *choices: do.select(_below(do, a, b), *choices))
+_define(any_below, lambda *_: types.boolean, _any_below)
+_define(lesser, _either, lambda builder, a, b: builder.select(_below(builder, a, b), a, b))
+_define(greater, _either, lambda builder, a, b: builder.select(_below(builder, b, a), a, b))
+_define(least, lambda lanes: lanes.dtype, _reduction("min"))
+_define(greatest, lambda lanes: lanes.dtype, _reduction("max"))
+_define(root, _like, lambda builder, doubles: _call(builder, "llvm.sqrt", doubles.type, doubles))
+_define(truncated, lambda _: _INTS, lambda builder, doubles: builder.fptosi(doubles, _vector(_INT)))
+_define(leading_bits, lambda _: _INTS, _leading_bits)
+_SIDES = (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)
+for _sign, _name in (operator.add, "add"), (operator.sub, "sub"), (operator.mul, "mul"), (operator.truediv, "div"):
+    _define(_sign, _either, _arithmetic(_name), *_SIDES)

@@ -23,9 +23,9 @@ _POINT_COST = 300
 
 
 def drawn(comm: Intracomm, chunks: list[np.ndarray], count: float) -> np.ndarray:
-    """Collective. The same random rows on every rank, out of `count` in all. There is at least one."""
+    """Collective. The same random rows on every rank, out of `count` in all."""
     random, share = np.random.default_rng(comm.rank), min(1.0, _SAMPLE / count)
-    rows = [chunk[random.choice(len(chunk), random.binomial(len(chunk), share), replace=False)] for chunk in chunks]
+    rows = [chunk[random.random(len(chunk)) < share] for chunk in chunks]
     return np.concatenate([part for parts in comm.allgather(rows) for part in parts])
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from pespice.pairs.groups import Neighbourhood
-from pespice.pairs.sight_sweep import Line, about_line
+from pespice.pairs.line import Line
+from pespice.pairs.sight_sweep import about_line
 
 ORDERS = 17
 """Legendre moments are kept up to ℓ = 16, which an edge correction of ξ₀ to ξ₈ needs."""
@@ -39,7 +40,8 @@ class SightBins:
     def reach(self) -> np.ndarray:
         """The longest separation along each axis that falls in any bin."""
         if self.los in "xyz":
-            return np.maximum(self.edges[-1], np.where([axis == self.los for axis in "xyz"], self.pi_edges[-1], 0))
+            cylinder = np.where([axis == self.los for axis in "xyz"], self.pi_edges[-1], self.rp_edges[-1])
+            return np.maximum(self.edges[-1], cylinder)
         return np.full(3, self.longest)
 
     @property
@@ -71,12 +73,12 @@ class SightBins:
 
     def count(self, points: Neighbourhood, orders: tuple[bool, ...]) -> np.ndarray:
         """Σ w_i w_j, with each pair once for each of `orders`, which say whether x₁ is the neighbour."""
-        edges = self.edges, self.rp_edges, self.pi_edges
+        edges, corner = (self.edges, self.rp_edges, self.pi_edges), tuple(map(float, self.corner))
         if self.los != "firstpoint":
-            line = Line(self.corner, "xyz".find(self.los), 1.0, 1.0)
+            line = Line(corner, "xyz".find(self.los), 1.0, 1.0)
             return len(orders) * self._reduced(*about_line(points, line, edges, self._thin))
         # The other order reverses s, which comes to the same as reversing l.
-        lines = [Line(self.corner, -1, 0.0, -1.0) if other else Line(self.corner, -1, 1.0, 0.0) for other in orders]
+        lines = [Line(corner, -1, 0.0, -1.0) if other else Line(corner, -1, 1.0, 0.0) for other in orders]
         return np.sum([self._reduced(*about_line(points, line, edges, self._thin)) for line in lines], axis=0)
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pespice.pairs.bins import BinTable, bin_of, bin_table, bins_between
-from pespice.pairs.groups import MOST_EDGES, TILE, Groups, Neighbourhood, SortedPoints, members_of, squared
+from pespice.pairs.groups import TILE, Groups, Neighbourhood, SortedPoints, members_of, squared
 from pespice.pairs.lanes import (
     LANES,
     Lanes,
@@ -12,6 +12,7 @@ from pespice.pairs.lanes import (
     greatest,
     if_below,
     inlined,
+    leading_bits,
     least,
     lesser,
     load,
@@ -19,6 +20,9 @@ from pespice.pairs.lanes import (
     store,
 )
 from pespice.runtime.jit import kernel
+
+_MOST_EDGES = 64
+"""A tile that spans more edges than this is binned pair by pair."""
 
 
 def in_shells(points: Neighbourhood, edges: np.ndarray) -> np.ndarray:
@@ -55,14 +59,14 @@ def _add_tile(
     sums: np.ndarray,
 ) -> None:
     (x, y, z, own), place = members_of(groups, group), groups.places[group]
-    nearest, farthest = spread(np.inf), spread(0.0)
+    nearest, farthest = spread(2**31), spread(0)
     for n in range(stop - start):
         j = np.uint64(start + n)
         square = squared(second.x[j] - x, second.y[j] - y, second.z[j] - z, start + n - place)
         store(squares, n * LANES, square)
-        nearest, farthest = lesser(square, nearest), greater(square, farthest)
+        nearest, farthest = lesser(leading_bits(square), nearest), greater(leading_bits(square), farthest)
     (low, high), weights = bins_between(least(nearest), greatest(farthest), table), second.weight[start:stop]
-    if high - low <= MOST_EDGES:
+    if high - low <= _MOST_EDGES:
         _add_by_edge(squares, weights, own, table.limits, low, min(high, len(table.limits) - 1), sums)
         return
     for n in range(len(weights) * LANES):

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 from support import script
 
 from pespice.errors import PespiceError
-from pespice.pairs import count_pairs
+from pespice.pairs import count_pairs, groups
 from pespice.runtime.parallel import world
 
 
@@ -64,6 +64,24 @@ def test_a_clump_in_a_vast_box(periodic):
     points[:10, :-1] *= 1e-7
     options = {"edges": np.geomspace(1e-9, 1, 60), "box": [1e9] * 3, "periodic": periodic}
     np.testing.assert_array_equal(count(points, **options), brute_force(points, **options))
+
+
+@pytest.mark.parametrize("bins", [3, 2000])
+def test_a_pair_within_rounding_of_an_edge_is_binned_as_its_root_is(bins):
+    points = scatter(5, 500, (3, 3, 3))
+    own = np.sqrt(np.sum((points[1:, :3] - points[0, :3]) ** 2, axis=1))[:12]
+    edges = np.unique([*np.linspace(0, 4, bins), *own[:8], *np.nextafter(own[4:], 9)])
+    options = {"edges": edges, "box": (3, 3, 3), "periodic": False}
+    np.testing.assert_array_equal(count(points, **options), brute_force(points, **options))
+
+
+def test_threads_change_no_digit(monkeypatch):
+    monkeypatch.setattr(groups, "_POINTS_PER_CALL", 50)
+    points = np.random.default_rng(6).random((900, 4))
+    options = {"edges": np.linspace(0, 0.4, 9), "box": np.ones(3), "periodic": True}
+    counted = count(points, threads=3, **options)
+    np.testing.assert_array_equal(counted, count(points, **options))
+    np.testing.assert_allclose(counted, brute_force(points, **options), rtol=1e-12)
 
 
 def test_input_is_left_alone_and_may_reuse_its_buffer():

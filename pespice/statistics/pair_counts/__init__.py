@@ -26,9 +26,6 @@ if TYPE_CHECKING:
 POINT_BYTES = 76
 """What the counter holds per point."""
 
-PAIR_SECONDS, SIGHT_SECONDS = 4e-9, 2e-8
-"""Per pair within reach, with the more distant ones that are looked at on the way; and the same with its angle."""
-
 
 @dataclass(frozen=True, eq=False)
 class ExactCounts(Statistic):
@@ -39,6 +36,7 @@ class ExactCounts(Statistic):
     """Those of ξ that end by --pairs-below, and finer ones for P(k)."""
     sight: SightBins | None
     note: str
+    on_sky: bool
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self | None:
@@ -63,12 +61,12 @@ class ExactCounts(Statistic):
         edges = np.union1d(counted, fine_count_edges(radius))
         edges = edges[np.diff(edges, append=np.inf) > 1e-10 * edges]
         if not los:
-            return cls(edges, None, "")
+            return cls(edges, None, "", bool(options.sky))
         note = _beyond_the_counts(los, radius, setup.rmax, bool(options.pi_edges))
         if note and (options.mu_bins or options.pi_edges or los == "midpoint"):
             parallel.warn_once(setup.comm, note)
             note = ""
-        return cls(edges, _sight_bins(options, setup, edges, counted), note)
+        return cls(edges, _sight_bins(options, setup, edges, counted), note, bool(options.sky))
 
     @staticmethod
     def first_edge(options: Options, cell: float) -> float | None:
@@ -77,18 +75,16 @@ class ExactCounts(Statistic):
     def cost(self, setup: Setup, layout: Layout) -> Cost:
         from pespice.pairs.mapped import MapLags
         from pespice.statistics.pair_counts.counting import map_mesh
+        from pespice.statistics.pair_counts.seconds import counting_seconds
 
-        mesh, (first, second) = setup.mesh, (sum(setup.rows[i]) for i in (0, -1))
+        mesh = setup.mesh
         reach = self.sight.reach if self.sight else np.full(mesh.dim, self.edges[-1])
-        close = min(1.0, np.pi / (2 * mesh.dim) * np.prod(np.minimum(2 * reach / mesh.box, 2)))
-        pairs = close * first * second / (2 if len(setup.rows) == 1 else 1)
         held, plain = POINT_BYTES * np.sum(setup.rows) / layout.ranks, setup.plain_box and not setup.sampling.jackknife
         if "randoms" not in setup.footprints and (self.sight or not plain):
             held += MapLags(map_mesh(mesh, plain), reach, setup.comm).held_bytes
-        seconds = (SIGHT_SECONDS if self.sight else PAIR_SECONDS) * pairs / layout.ranks
         return Cost(
             memory={"pair counts": held},
-            core_seconds=seconds,
+            core_seconds=counting_seconds(setup, self.edges[-1], self.sight, self.on_sky) / layout.ranks,
             remedy="lower --pairs-below, as four cells are enough" + ", or end --pi-edges sooner" * bool(self.sight),
         )
 
