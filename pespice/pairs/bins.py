@@ -90,8 +90,8 @@ def bins_between(nearest: int, farthest: int, table: BinTable) -> tuple[int, int
 @inlined
 def _lowest_bin(leading: int, slots_on: int, table: BinTable) -> int:
     # An unsigned index spares numba's test for a negative one.
-    slot = max((np.int64(leading) >> _DROPPED_BITS - 32) - table.first_slot, 0) + slots_on
-    return np.int64(table.lowest_bin[np.uint64(min(slot, len(table.lowest_bin) - 1))])
+    slot = max(int(np.int64(leading) >> (_DROPPED_BITS - 32)) - table.first_slot, 0) + slots_on
+    return int(np.int64(table.lowest_bin[np.uint64(min(slot, len(table.lowest_bin) - 1))]))
 
 
 @inlined

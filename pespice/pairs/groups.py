@@ -14,6 +14,9 @@ from pespice.runtime.jit import kernel
 TILE = 40
 """Neighbours that are binned together. They lie close to each other, so their pairs with a group span few bins."""
 
+_FAR = 1e150
+"""A square beyond any bin. Unlike infinity, it makes no NaN."""
+
 _POINTS_PER_CALL = 2**13
 """Short calls share out evenly, let a signal through, and keep rounding from piling up in one long sum."""
 
@@ -125,5 +128,5 @@ def squared(dx: Lanes, dy: Lanes, dz: Lanes, place: int) -> Lanes:
     """The squared separations from a neighbour `place` points after the group's first. Later points skip it."""
     square = dx * dx + dy * dy + dz * dz
     if place < LANES:
-        return if_below(load(NUMBERS, 0), place, square, np.inf)
+        return if_below(load(NUMBERS, 0), place, square, _FAR)
     return square

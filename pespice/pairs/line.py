@@ -18,7 +18,7 @@ _MARGIN = 1e-4
 
 
 class Line(NamedTuple):
-    """An axis, or l = own × the group's point + other × its neighbour."""
+    """An axis, or l = own × the group's point + other × its neighbour: (1, 1), (1, 0) or (0, −1)."""
 
     corner: tuple[float, ...]
     """Of the box, from the observer."""
@@ -63,4 +63,4 @@ def trimmed(second: SortedPoints, start: int, stop: int, line: Line, around: tup
         excess = lesser(square - sphere, greater(square - along - wide, along - deep))
         number = load(NUMBERS, 0) + (n - start)
         first, end = if_below(excess, 0.0, lesser(number, first), first), if_below(excess, 0.0, number + 1, end)
-    return start + np.int64(least(first)), min(start + np.int64(greatest(end)), stop)
+    return start + least(first), min(start + greatest(end), stop)

@@ -99,10 +99,9 @@ def _sweep(groups: Groups, second: SortedPoints, line: Line, tables: tuple, tile
 
 @inlined
 def _fill(tile: _Tile, members: tuple, place: int, second: SortedPoints, start: int, held: int, line: Line) -> None:
-    """With l = a x₁ + b x₂, 2 s · l = (a + b)(x₂² − x₁²) + (b − a) s², and l² = (a + b)(a x₁² + b x₂²) − a b s²."""
     (x, y, z, weight), ((ox, oy, oz), axis, a, b) = members, line
-    own = (x + ox) * (x + ox) + (y + oy) * (y + oy) + (z + oz) * (z + oz)
-    own_length = (a + b) * a * own
+    x1, y1, z1 = a * (x + ox), a * (y + oy), a * (z + oz)
+    own = x1 * x1 + y1 * y1 + z1 * z1
     for n in range(held):
         j = np.uint64(start + n)
         dx, dy, dz = second.x[j] - x, second.y[j] - y, second.z[j] - z
@@ -110,11 +109,12 @@ def _fill(tile: _Tile, members: tuple, place: int, second: SortedPoints, start: 
         if axis >= 0:
             along = dx * dx if axis == 0 else dy * dy if axis == 1 else dz * dz
         else:
-            other = (second.x[j] + ox) ** 2 + (second.y[j] + oy) ** 2 + (second.z[j] + oz) ** 2
-            if a == b:  # Both are 1.
-                dot, length = other - own, own_length + 2 * other - square
-            else:  # One is 0.
-                dot, length = (a + b) / 2 * (other - own) + (b - a) / 2 * square, own_length + b * b * other
+            x2, y2, z2 = b * (second.x[j] + ox), b * (second.y[j] + oy), b * (second.z[j] + oz)
+            other = x2 * x2 + y2 * y2 + z2 * z2
+            if a == b:  # About the midpoint, s · l = x₂² − x₁², and l² + s² = 2 (x₁² + x₂²).
+                dot, length = other - own, 2.0 * own + 2 * other - square
+            else:  # One of the two terms of l is zero.
+                dot, length = dx * (x1 + x2) + dy * (y1 + y2) + dz * (z1 + z2), own + other
                 store(tile.dots, n * LANES, dot)
             along = lesser(dot * dot / greater(length, TINY), square)
         store(tile.squares, n * LANES, square)

@@ -23,7 +23,7 @@ def double_loop(first, second, bins):
     here = first[:, None, :3] + bins.corner
     line = {"firstpoint": here, "midpoint": 2 * here + lags}.get(bins.los, np.array([a == bins.los for a in "xyz"]))
     square, dot = np.sum(lags**2, axis=-1), np.sum(lags * line, axis=-1)
-    along = np.minimum(dot**2 / np.sum(line**2, axis=-1), square)
+    along = np.minimum(dot**2 / np.maximum(np.sum(line**2, axis=-1), 1e-99), square)
     mu = np.sqrt(along / np.where(square, square, 1))
 
     def summed(rows, columns, shape, weights=products):
@@ -81,6 +81,11 @@ def test_pairs_on_and_beside_an_edge(nudge):
     points = np.column_stack([lattice, np.ones(len(lattice))])
     edges = np.sqrt(np.arange(10.0)) * (1 + nudge)
     compare(np.concatenate([points, points[::7]]), None, SightBins("y", (0, 0, 0), edges, 1, edges, edges[[0, 1, 4]]))
+
+
+def test_a_first_point_at_the_observer_has_mu_zero():
+    points, edges = scatter(3, 300, BOX), np.linspace(0, 3, 5)
+    compare(points, None, SightBins("firstpoint", tuple(-points[0, :3]), edges, 4, edges, edges))
 
 
 @pytest.mark.slow
