@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pespice.geometry.bins import TIE
-from pespice.statistics.first_point.harmonics import harmonics, weigh_plane
+from pespice.statistics.first_point.harmonics import filled_spans, harmonics, weigh_plane
 
 if TYPE_CHECKING:
     from pespice.lags.layout import Layout
@@ -73,10 +73,10 @@ class BinnedLags:
     def _values(self, harmonic: np.ndarray) -> np.ndarray:
         """The harmonic times a half of the number of lags that each one stands for."""
         x, y, z = self._axes
-        copies = np.outer(np.where(y, 2.0, 1.0), np.where(z, 2.0, 1.0)).ravel()
-        values = np.empty((len(x), len(copies)))
+        copies = np.outer(np.where(y, 2.0, 1.0), np.where(z, 2.0, 1.0))
+        values, spans = np.empty((len(x), copies.size)), filled_spans(copies)
         for along, plane in zip(x, values, strict=True):
-            weigh_plane(harmonic, along, y, z, copies, plane)
+            weigh_plane(harmonic, along, y, z, spans, copies.ravel(), plane)
         values[0] /= 2
         return values.reshape(self.index.shape)
 
