@@ -16,6 +16,9 @@ RELEASED_REACH = 0.5
 
 FULL_REACH = 0.9
 
+MEAN_DEGREE = 32
+"""Well short of its first zero, a polynomial of this degree follows the mean of any window to rounding."""
+
 
 @dataclass(frozen=True)
 class Smoothing:
@@ -38,6 +41,8 @@ class Smoothing:
         if not self.power:
             return np.ones_like(k)
         directions, weights = octant(len(self.cell), 8)
+        if len(k) > 2 * MEAN_DEGREE and 0 < k.max() < 1.5 * self.nyquist:
+            return np.polynomial.Chebyshev.interpolate(self.mean, MEAN_DEGREE, (0, k.max()))(k)
         return self.along(k, directions) @ weights
 
 

@@ -10,7 +10,7 @@ from scipy import special
 from pespice.geometry.bins import bin_sums
 from pespice.power.bands import Bands, Taper, fade, gauss, window_columns
 from pespice.power.grid_bands import GridBands
-from pespice.power.smoothing import Smoothing
+from pespice.power.smoothing import Smoothing, octant
 from pespice.power.spline import Spline
 
 HANDOVER = 4.0, 12.0
@@ -57,3 +57,11 @@ def test_shells_in_order_are_binned_as_any_others(edges, seed):
     expected = values @ ((r[:, None] >= edges[:-1]) & (r[:, None] < edges[1:]))
     assert_allclose(bin_sums(r, values, edges), expected, atol=1e-12)
     assert_allclose(bin_sums(r[::-1], values[..., ::-1], edges), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("cell", [(1.0, 1.0), (2.0, 0.3, 1.0), (1.0, 1.0, 1.0)])
+@pytest.mark.parametrize("power", [1, 5, 8])
+def test_the_mean_window_at_many_k_is_that_at_each(cell, power):
+    window, (directions, weights) = Smoothing(cell, power), octant(len(cell), 8)
+    k = np.linspace(0, 1.49 * window.nyquist, 200)
+    assert_allclose(window.mean(k), window.along(k, directions) @ weights, rtol=1e-10)

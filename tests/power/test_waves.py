@@ -9,11 +9,11 @@ from scipy import special
 
 from pespice.power.waves import sum_waves, wave
 
-KINDS = [(0, 2), *((ell, 3) for ell in range(11))]
+KINDS = [(0, 2), (2, 2), (4, 2), *((ell, 3) for ell in range(11))]
 
 
 def reference(x, ell, dim):
-    return special.j0(x) if dim == 2 else special.spherical_jn(ell, x)
+    return special.jv(ell, x) if dim == 2 else special.spherical_jn(ell, x)
 
 
 @pytest.mark.parametrize(("ell", "dim"), KINDS)

@@ -13,6 +13,7 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 from pespice.power.bands import Taper, gauss
+from pespice.power.waves import sum_waves
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -32,12 +33,6 @@ def bessel(order: int, x: np.ndarray) -> np.ndarray:
     return values
 
 
-def transform(order: int, outer: np.ndarray, inner: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Σⱼ J(outer[i] inner[j]) weights[j], in blocks that fit the cache."""
-    blocks = np.array_split(outer, 1 + len(outer) * len(inner) // 2**16)
-    return np.concatenate([bessel(order, np.outer(block, inner)) @ weights for block in blocks])
-
-
 class BandFilters:
     """For the bands between `edges`, the filters F of Bessel `order` 4 for two shears, or 2 for one.
 
@@ -53,7 +48,7 @@ class BandFilters:
             panels = math.ceil((hi - lo) * taper.rmax / 24)
             k, dk = (values.ravel() for values in gauss(np.linspace(lo, hi, panels + 1), 14))
             modes = k * dk / (k @ dk)
-            means.append(transform(order, theta, k, np.column_stack([modes / smoothing(k), modes])).T)
+            means.append(sum_waves(theta, k, np.column_stack([modes / smoothing(k), modes]), order, 2).T)
         filters, plain = np.stack(means, axis=1) * taper(theta)
         self._values = filters / (order * self._beyond(plain, 1)[:, :1])
 
@@ -72,7 +67,7 @@ class BandFilters:
         weights = self._values[:, ::8] * theta * theta[1]
         weights[:, -1] /= 2
         modes = 2 * columns[0] * columns * self._smoothing(columns)
-        return transform(self._order, columns, theta, weights.T).T * modes
+        return sum_waves(columns, theta, weights.T, self._order, 2).T * modes
 
     def _beyond(self, values: np.ndarray, power: int) -> np.ndarray:
         """∫ values / u^power du from each θ to r_max. The integrand vanishes at zero."""

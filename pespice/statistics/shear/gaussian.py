@@ -12,13 +12,14 @@ from scipy import fft
 
 from pespice.geometry.mesh import SCHEMES
 from pespice.power.bands import fade
+from pespice.power.waves import sum_waves
 from pespice.statistics.base import Estimation
 from pespice.statistics.gaussian.nodes import Gridding
 from pespice.statistics.gaussian.spectrum import LEAST_SHARE, STEP
 from pespice.statistics.gaussian.sums import TheoryPower
 from pespice.statistics.gaussian.window import Window
 from pespice.statistics.monopole import scales
-from pespice.statistics.shear.bands import bessel, transform
+from pespice.statistics.shear.bands import bessel
 from pespice.statistics.shear.cosebis import Cosebis
 from pespice.statistics.shear.rings import Rings
 from pespice.statistics.shear.spectra import Spectra
@@ -72,7 +73,7 @@ def _integral(weights: np.ndarray, powers: np.ndarray, rings: Rings, k: np.ndarr
     """
 
     def transformed(order: int, values: np.ndarray) -> np.ndarray:
-        return transform(order, k, rings.r, values.reshape(-1, len(rings.r)).T).T.reshape(*values.shape[:-1], -1)
+        return sum_waves(k, rings.r, values.reshape(-1, len(rings.r)).T, order, 2).T.reshape(*values.shape[:-1], -1)
 
     by_j0 = transformed(0, weights * np.array([np.ones(len(rings.r)), rings.cos4, rings.cos4])[:, None])
     by_j0[:, 1:] *= fade(k, k[-1] / 4, k[-1] / 2)
