@@ -40,7 +40,7 @@ def fill_caches(comm: Intracomm) -> None:
         _write_inputs(Path(folder))
         runs = [(precision, *run) for precision in ("single", "double") for run in _runs(Path(folder))]
         for precision, source, options in runs[slice(*parallel.split(len(runs), ranks)[place : place + 2])]:
-            measure(source, comm=MPI.COMM_SELF, **{"rmax": 5, "precision": precision} | options)
+            measure(source, comm=MPI.COMM_SELF, **{"rmax": 5, "precision": precision, **options})
         if place == 0:
             _route_nothing()
 

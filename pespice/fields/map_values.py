@@ -27,8 +27,8 @@ def block_fluctuation(
     grid: Grid, block: Region, w: np.ndarray, mean: float, scale: float, real: np.dtype
 ) -> np.ndarray:
     """w (v − mean) / scale as a flat array, rounded to `real` only at the end. `scale` is a power of two."""
-    cells = np.empty(w.size, real)
-    _fluctuate(*_flat(grid.read(block), w), mean, 1 / scale, cells)
+    (values, weights), cells = _flat(grid.read(block), w), np.empty(w.size, real)
+    _fluctuate(values, weights, mean, 1 / scale, cells)
     return cells
 
 
@@ -36,7 +36,9 @@ def _flat(values: np.ndarray, w: np.ndarray) -> list[np.ndarray]:
     """Both in the few types that the kernels are compiled for. Being read-only is part of a type."""
     single, compact = values.dtype == np.float32, w.dtype in (bool, np.uint8)
     kinds = np.float32 if single else np.float64, np.uint8 if compact else np.float64
-    flat = [np.require(array, kind, "CAE").reshape(-1) for array, kind in zip((values, w), kinds, strict=True)]
+    flat = [
+        np.require(array, kind, ["C", "A", "E"]).reshape(-1) for array, kind in zip((values, w), kinds, strict=True)
+    ]
     for array in flat:
         array.flags.writeable = False
     return flat
@@ -46,8 +48,8 @@ def _flat(values: np.ndarray, w: np.ndarray) -> list[np.ndarray]:
 def _mask_and_sum(values: np.ndarray, w: np.ndarray, masked: np.ndarray) -> tuple[float, float]:
     weight = weighted = 0.0
     for i in range(len(values)):
-        value = np.float64(values[i])
-        masked[i] = value = value if w[i] != 0 else 0.0
+        stored = np.float64(values[i])  # Loading it in any case lets the loop vectorise.
+        masked[i] = value = stored if w[i] != 0 else 0.0
         weight += w[i]
         weighted += w[i] * value
     return weight, weighted

@@ -1,8 +1,8 @@
 """Sums of spherical waves, Σⱼ wave(outer[i] inner[j]) weights[j], in a time that grows as the two lengths' sum.
 
-The wave is j_ℓ in 3D, and J_ℓ in 2D. It depends on ln outer + ln inner alone, so on even steps of the logarithms the sum
-is a convolution, which an FFT does. The points reach those steps through a narrow bell, whose smoothing is divided out
-as in a non-uniform FFT. Where a factor is so small that the wave has hardly begun, its power series separates instead.
+The wave is j_ℓ in 3D, and J_ℓ in 2D. It depends on ln outer + ln inner alone, so on even steps of the logarithms the
+sum is a convolution, which an FFT does. The points reach those steps through a narrow bell, whose smoothing is divided
+out as in a non-uniform FFT. Where a factor is so small that the wave has hardly begun, its power series separates.
 The error is about 10⁻¹¹ of the sum of the terms' sizes.
 """
 
