@@ -100,9 +100,9 @@ def route(records: np.ndarray, shift: int, targets: np.ndarray, counts: np.ndarr
     for rank in range(1, len(counts)):
         ends[rank] = ends[rank - 1] + 4 * counts[rank - 1]
     for point in range(len(records)):
-        key = np.uint64(words[4 * point] >> shift)
+        half = np.uint64(words[4 * point] >> shift)
         for copy in range(targets.shape[1]):
-            rank = targets[key, copy]
+            rank = targets[half, copy]
             if rank < 0:
                 break
             end = ends[np.uint64(rank)]
