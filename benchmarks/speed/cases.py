@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import harness
 import inputs
 import numpy as np
 import peers
+from astropy.io import fits
 from harness import HERE, OUT
 
 import pespice
@@ -34,8 +36,8 @@ class Case:
     their_commit: str | None = None
 
 
-def peer(name: str, *arguments: object, output: Path = THEIRS) -> list[object]:
-    return [HERE / "peers.py", name, output, *arguments]
+def peer(name: str, *arguments: object, output: Path = THEIRS, script: str = "peers.py") -> list[object]:
+    return [HERE / script, name, output, *arguments]
 
 
 def rebinned(edges: np.ndarray) -> Callable[[], np.ndarray]:
@@ -55,13 +57,67 @@ def beside_first_release(title: str, options: list[object], values: Callable, to
     )  # fmt: skip
 
 
+def above_monopole(orders: np.ndarray) -> np.ndarray:
+    """Higher orders pass through zero, so each is compared after adding the monopole."""
+    return np.vstack([orders[:1], orders[:1] + orders[1:]])
+
+
+def direct_multipoles(points: Path, count: int) -> Case:
+    """The points are uniform, so P is compared with its shot noise, without which it is about zero."""
+    bands, shot_noise = peers.POLE_EDGES * 2 * np.pi / peers.BOX, peers.BOX**3 / count
+    options = "--box", peers.BOX, "--grid", 512, "--periodic", "--assignment", "tsc", "--interlace", "--los", "z"
+    return Case(
+        "periodic P_ℓ of 10⁸ points, 512³", "abacusutils",
+        harness.measure(points, *options, "--multipoles", "0,2,4", output=OURS), peer("abacus_poles", points, 512),
+        lambda: pespice.load(OURS).rebin(k_edges=bands).pk_direct.pk_ell + shot_noise, 1e-2, 4,
+        their_values=lambda: np.load(THEIRS) + shot_noise,
+    )  # fmt: skip
+
+
+def sdss_run(sdss: Path, *options: object) -> list[object]:
+    survey = sdss / "galaxies.fits", "--randoms", sdss / "randoms.fits", "--sky", "--omega-m", peers.OMEGA_M
+    return harness.measure(*survey, *options, output=OURS)
+
+
+def local_multipoles(sdss: Path) -> Case:
+    """Triumvirate makes no edge correction, so it is compared with our moments before theirs."""
+    edges, cell, ells = np.array([12.0, 16, 20, 25, 30, 40]), peers.SURVEY_BOX / peers.SURVEY_CELLS, np.array([0, 2, 4])
+
+    def moments() -> np.ndarray:
+        with h5py.File(OURS) as file:
+            raw = file["raw/whole"]
+            lags = np.histogram(raw["shells/r"], edges, weights=raw["shells/lags"])[0]
+            r, plain = raw["first_point/footprint/r"][:], raw["first_point/moments/plain"][:]
+        sums = np.array([(2 * ell + 1) * np.histogram(r, edges, weights=plain[ell])[0] for ell in ells])
+        return above_monopole(sums / (lags * cell**3) / fits.getval(sdss / "galaxies.fits", "NAXIS2", 1))
+
+    return Case(
+        "ξ₀, ξ₂, ξ₄ of the SDSS mock", "Triumvirate",
+        sdss_run(sdss, "--cell", cell, "--edges", commas(edges), "--multipoles", commas(ells)),
+        peer("triumvirate_multipoles", sdss / "galaxies.fits", sdss / "randoms.fits", commas(edges)), moments, 5e-2, 15,
+        their_values=lambda: above_monopole(np.load(THEIRS)),
+    )  # fmt: skip
+
+
+def survey_counts(sdss: Path) -> Case:
+    """Corrfunc counts no (r_p, π) in this call, so ours are kept shallow."""
+    edges, mu_bins = commas(np.arange(2, 41, 2)), 20
+    files = sdss / "galaxies.fits", sdss / "randoms.fits"
+    counted = "--edges", edges, "--pairs-below", 40, "--los", "midpoint", "--mu-bins", mu_bins, "--pi-edges", "0,1"
+    return Case(
+        "exact (s, μ) of the SDSS mock, to 40 Mpc/h", "Corrfunc", sdss_run(sdss, "--cell", 8, *counted),
+        peer("corrfunc_smu", *files, peers.OMEGA_M, edges, mu_bins, script="pair_peers.py"),
+        lambda: 1 + pespice.load(OURS).xi_smu.xi, 1e-3, 1,
+    )  # fmt: skip
+
+
 def cases(galaxies: Path, sdss: Path) -> dict[str, Callable[[], Case]]:
     """Each is made on demand, since some first write a large input."""
 
     def ours(*options: object, output: Path = OURS) -> list[object]:
         return harness.measure(galaxies, "--box", 420, *options, output=output)
 
-    paper, check, near = ("--rmax", 284, "--grid"), rebinned(peers.CHECK_EDGES), np.geomspace(0.3, 8, 9)
+    paper, check, near = ("--rmax", 284, "--grid"), rebinned(peers.CHECK_EDGES), np.geomspace(0.5, 40, 21)
     bands = "--k-edges", commas(default_bands(np.pi * 768 / 420 / 2, 284))
     # fmt: off
     return {
@@ -77,6 +133,8 @@ def cases(galaxies: Path, sdss: Path) -> dict[str, Callable[[], Case]]:
             "masked map, 8192²",
             [inputs.gaussian_map(8192), "--field", "values", "--mask", inputs.map_mask(8192), "--cell", 1],
             lambda result: result.rebin(edges=[2, 4, 8, 16, 32, 64]).xi.xi, 1e-4, 5),
+        "poles": lambda: direct_multipoles(inputs.uniform_points(10**8), 10**8),
+        "observer": lambda: local_multipoles(sdss),
         "interlaced": lambda: Case(
             "k of 768³ by interlaced TSC on 427³", "pespice on 768³",
             ours(*paper, 427, "--assignment", "tsc", "--interlace", *bands),
@@ -100,9 +158,10 @@ def cases(galaxies: Path, sdss: Path) -> dict[str, Callable[[], Case]]:
             ours("--periodic", "--grid", 384, "--edges", commas(peers.COUNT_EDGES)),
             peer("corrfunc", galaxies, commas(peers.COUNT_EDGES)), rebinned(peers.COUNT_EDGES), 2e-2, 5),
         "pairs": lambda: Case(
-            "exact counts to 8 Mpc/h", "Corrfunc",
-            ours("--periodic", "--grid", 64, "--edges", commas(near), "--pairs-below", 8),
-            peer("corrfunc", galaxies, commas(near)), rebinned(near), 1e-4, 1 / 3),
+            "exact counts, 0.5 to 40 Mpc/h", "Corrfunc",
+            ours("--periodic", "--grid", 64, "--edges", commas(near), "--pairs-below", 40),
+            peer("corrfunc", galaxies, commas(near)), rebinned(near), 1e-4, 1),
+        "survey-pairs": lambda: survey_counts(sdss),
         "ranks": lambda: Case(
             "768³, edge-corrected, two ranks", "pespice on one rank", ours(*paper, 768),
             ours(*paper, 768, output=THEIR_RESULT), check, 1e-5, 1.8, their_ranks=1,

@@ -52,7 +52,7 @@ def cases(galaxies: Path, sdss: Path) -> dict[str, Callable[[], tuple[Path, Opti
         "multipoles": lambda: box(512, rmax=200, los="z", multipoles="0,2,4"),
         "points": lambda: (inputs.uniform_points(10**8), {"box": 420, "grid": 512, "periodic": True} | sharp),
         "folded": lambda: box(512, periodic=True, fold="4,16"),
-        "subvolumes": lambda: box(512, rmax=50, subvolumes=3),
+        "subvolumes": lambda: box(256, rmax=50, subvolumes=3),
         "jackknife": lambda: mock(cell=1, rmax=30, jackknife=64),
         "gaussian": lambda: mock(cell=0.7, rmax=60, covariance="gaussian"),
         "observer": lambda: mock(cell=1.25, rmax=40, multipoles="0,2,4"),
