@@ -34,6 +34,8 @@ class Case:
     their_ranks: int | None = None
     their_values: Callable[[], np.ndarray] = lambda: np.load(THEIRS)
     their_commit: str | None = None
+    scale: Callable[[np.ndarray], np.ndarray] = lambda theirs: theirs
+    """What a difference is measured against."""
 
 
 def peer(name: str, *arguments: object, output: Path = THEIRS, script: str = "peers.py") -> list[object]:
@@ -57,14 +59,9 @@ def beside_first_release(title: str, options: list[object], values: Callable, to
     )  # fmt: skip
 
 
-def above_monopole(orders: np.ndarray) -> np.ndarray:
-    """Higher orders pass through zero, so each is compared after adding the monopole."""
-    return np.vstack([orders[:1], orders[:1] + orders[1:]])
-
-
 def direct_multipoles(points: Path, count: int) -> Case:
     """The points are uniform, so P is compared with its shot noise, without which it is about zero."""
-    bands, shot_noise = peers.POLE_EDGES * 2 * np.pi / peers.BOX, peers.BOX**3 / count
+    bands, shot_noise = peers.POLE_EDGES.clip(1) * 2 * np.pi / peers.BOX, peers.BOX**3 / count
     options = "--box", peers.BOX, "--grid", 512, "--periodic", "--assignment", "tsc", "--interlace", "--los", "z"
     return Case(
         "periodic P_ℓ of 10⁸ points, 512³", "abacusutils",
@@ -80,7 +77,10 @@ def sdss_run(sdss: Path, *options: object) -> list[object]:
 
 
 def local_multipoles(sdss: Path) -> Case:
-    """Triumvirate makes no edge correction, so it is compared with our moments before theirs."""
+    """Triumvirate makes no edge correction, so it is compared with our moments before theirs.
+
+    Higher orders pass through zero, so their differences are measured against the monopole.
+    """
     edges, cell, ells = np.array([12.0, 16, 20, 25, 30, 40]), peers.SURVEY_BOX / peers.SURVEY_CELLS, np.array([0, 2, 4])
 
     def moments() -> np.ndarray:
@@ -89,13 +89,13 @@ def local_multipoles(sdss: Path) -> Case:
             lags = np.histogram(raw["shells/r"], edges, weights=raw["shells/lags"])[0]
             r, plain = raw["first_point/footprint/r"][:], raw["first_point/moments/plain"][:]
         sums = np.array([(2 * ell + 1) * np.histogram(r, edges, weights=plain[ell])[0] for ell in ells])
-        return above_monopole(sums / (lags * cell**3) / fits.getval(sdss / "galaxies.fits", "NAXIS2", 1))
+        return sums / (lags * cell**3) / fits.getval(sdss / "galaxies.fits", "NAXIS2", 1)
 
     return Case(
         "ξ₀, ξ₂, ξ₄ of the SDSS mock", "Triumvirate",
         sdss_run(sdss, "--cell", cell, "--edges", commas(edges), "--multipoles", commas(ells)),
         peer("triumvirate_multipoles", sdss / "galaxies.fits", sdss / "randoms.fits", commas(edges)), moments, 5e-2, 15,
-        their_values=lambda: above_monopole(np.load(THEIRS)),
+        scale=lambda theirs: theirs[0],
     )  # fmt: skip
 
 

@@ -20,7 +20,8 @@ def race(case: Case, repeats: int) -> tuple[Run, Run, float]:
         harness.run(*peer)
     runs = [(harness.run(case.ours, 2), harness.run(*peer)) for _ in range(repeats)]
     ours, theirs = map(harness.fastest, zip(*runs, strict=True))
-    return ours, theirs, float(abs(case.our_values() / case.their_values() - 1).max())
+    expected = case.their_values()
+    return ours, theirs, float(abs((case.our_values() - expected) / case.scale(expected)).max())
 
 
 def row(case: Case, ours: Run, theirs: Run, difference: float) -> list[str]:
