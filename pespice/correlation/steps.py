@@ -56,13 +56,13 @@ def measure_rr(sample: Sample) -> MeasuredWindow:
 
 def assign_footprints(sample: Sample) -> Fields:
     """Write each tracer's footprint to its slabs, in the place of F."""
-    each = _fill(sample, "RR", lambda tracer, slab: tracer.footprint(slab))
+    each = _fill(sample, "RR", _footprint)
     return Fields(each, rr_self_pairs(sample.tracers, each), sample.layout.mesh.scheme or SCHEMES["ngp"])
 
 
 def assign(sample: Sample, assignment: str | None) -> Fields:
     """Write each tracer's fluctuation F to its slabs. `assignment` is the one that made input which comes as a grid."""
-    each = _fill(sample, "DD", lambda tracer, slab: tracer.fluctuation(slab))
+    each = _fill(sample, "DD", _fluctuation)
     return Fields(each, dd_self_pairs(sample.tracers, each), sample.layout.mesh.scheme or SCHEMES[assignment or "ngp"])
 
 
@@ -113,13 +113,21 @@ def reduce(planes: Iterator[Plane], reducers: Sequence[Reducer], comm: Intracomm
     return sums
 
 
-def _fill(sample: Sample, name: str, fill: Callable[[Tracer, Slab], FieldScales]) -> list[FieldScales]:
-    """The scales of each tracer, which are the same on both of two interlaced grids."""
+def _footprint(tracer: Tracer, slab: Slab, shifted: Slab | None = None) -> FieldScales:
+    scales = tracer.footprint(slab)
+    if shifted:
+        tracer.shifted().footprint(shifted)
+    return scales
+
+
+def _fluctuation(tracer: Tracer, slab: Slab, shifted: Slab | None = None) -> FieldScales:
+    return tracer.interlaced_fluctuation(slab, shifted) if shifted else tracer.fluctuation(slab)
+
+
+def _fill(sample: Sample, name: str, fill: Callable[..., FieldScales]) -> list[FieldScales]:
+    """The scales of each tracer. `fill` gets a tracer and its slab, or its two slabs if the grids are interlaced."""
     tracers, slabs = sample.tracers, sample.workspace.transform(sample.layout).slabs
     with sample.workspace.progress.stage(f"{name}: read and assign"):
         for slab in slabs:
             slab.clear()
-        each = [fill(tracer, slab) for tracer, slab in zip(tracers, slabs, strict=False)]
-        for tracer, slab in zip(tracers, slabs[len(tracers) :], strict=False):
-            fill(tracer.shifted(), slab)
-        return each
+        return [fill(tracer, *slabs[n :: len(tracers)]) for n, tracer in enumerate(tracers)]

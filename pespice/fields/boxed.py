@@ -125,7 +125,7 @@ class BoxedCatalogue(Mapped):
         return self._fluctuation(slab, None)
 
     def interlaced_fluctuation(self, slab: Slab, shifted: Slab) -> FieldScales:
-        """Write F to the cleared slabs of two interlaced grids, in one pass over the points."""
+        """One pass over the points serves both grids."""
         return self._fluctuation(slab, shifted)
 
     def _fluctuation(self, slab: Slab, shifted: Slab | None) -> FieldScales:

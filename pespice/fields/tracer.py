@@ -87,6 +87,12 @@ class Tracer(ABC):
     def fluctuation(self, slab: Slab) -> FieldScales:
         """Write F to a cleared slab."""
 
+    def interlaced_fluctuation(self, slab: Slab, shifted: Slab) -> FieldScales:
+        """Write F to the cleared slabs of two interlaced grids. Both have the same scales."""
+        scales = self.fluctuation(slab)
+        self.shifted().fluctuation(shifted)
+        return scales
+
     @abstractmethod
     def fingerprint(self) -> np.ndarray:
         """A few sums that tell one footprint on this mesh from another."""

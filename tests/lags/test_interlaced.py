@@ -8,6 +8,7 @@ from clustered import clusters
 from support import script
 
 import pespice
+from pespice.fields.boxed import BoxedCatalogue
 
 POINTS = clusters(0, [40, 40, 40], 400)
 RANDOMS = np.random.default_rng(1).random((20000, 3)) * 40
@@ -66,3 +67,12 @@ def test_pair_counts_take_over_where_the_interlaced_grid_ends():
 def test_left_out_lags_are_refused():
     with pytest.raises(pespice.PespiceError, match="half lags"):
         measure(POINTS, exclude=lambda dx, dy, dz: dx == 0, **OPTIONS)
+
+
+@pytest.mark.parametrize("cross", [False, True])
+def test_one_pass_over_a_box_serves_both_grids(monkeypatch, cross):
+    passes, read = [], BoxedCatalogue.points
+    monkeypatch.setattr(BoxedCatalogue, "points", lambda self: passes.append(self) or read(self))
+    points = np.random.default_rng(0).random((2, 500, 3))
+    pespice.measure(points[0], cross=points[1] if cross else None, box=1, grid=32, periodic=True, interlace=True)
+    assert len(passes) == 1 + cross
