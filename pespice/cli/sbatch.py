@@ -31,7 +31,7 @@ class Resources:
     """What a node keeps besides to save time, if it has twice as much to spare."""
 
     def directives(self) -> dict[str, object]:
-        """They ask for a quarter more memory if the node has it, and for three times the time and ten minutes."""
+        """They ask for a quarter more memory if the node has it, and for five times the time and ten minutes."""
         per_node = -(-self.ranks // self.nodes)
         memory = with_margin(self.node_bytes, per_node) + 2 * self.kept_bytes
         return {
@@ -41,7 +41,7 @@ class Resources:
             "ntasks-per-node": per_node,
             "cpus-per-task": self.threads,
             "mem": f"{max(math.ceil(self.node_bytes / 2**20), int(min(memory, self.node_limit) / 2**20))}M",
-            "time": math.ceil(3 * self.seconds / 60) + 10,
+            "time": math.ceil(5 * self.seconds / 60) + 10,
         }
 
 

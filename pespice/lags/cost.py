@@ -4,15 +4,25 @@ import math
 
 from pespice.lags.layout import Layout
 
-FFT_SECONDS = 5.2e-10
+FFT_SECONDS = 1.45e-10
 """Per number transformed and per factor of two in the length of its row, with the copies around it."""
-POINT_SECONDS = 8e-8
-"""To read and assign one point."""
+BYTE_SECONDS = 3e-10
+"""Per byte of the slabs, to clear, fill and exchange them."""
+LAG_SECONDS = 1e-8
+"""Per lag that comes back, to keep it or to add it to its shell."""
+CALL_SECONDS = 6e-3
+"""What a correlation costs however small it is."""
 
 
 def transform_seconds(layout: Layout) -> float:
     """On one core of the busiest rank."""
-    return FFT_SECONDS * transform_work(layout)
+    passes = BYTE_SECONDS * layout.slabs * layout.slab_bytes
+    return CALL_SECONDS + passes + FFT_SECONDS * transform_work(layout) + LAG_SECONDS * lag_count(layout)
+
+
+def lag_count(layout: Layout) -> float:
+    """The lags that come back to one rank."""
+    return layout.grids * sum(map(layout.rows, layout.lags[0].tolist())) * len(layout.lags[2]) / layout.ranks
 
 
 def transform_traffic(layout: Layout) -> float:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pespice.errors import PespiceError
+from pespice.fields.cost import point_seconds
 from pespice.geometry.mesh import SCHEMES, Mesh
 from pespice.lags.cost import transform_seconds
 from pespice.lags.layout import Layout, fast_length
@@ -13,9 +14,6 @@ from pespice.options import Options
 from pespice.plan.inputs import Input
 from pespice.power.flat_sky import per_length, user_k
 from pespice.power.smoothing import RELEASED_REACH, supported_reach
-
-POINT_SECONDS = {"ngp": 6e-8, "cic": 8e-8, "tsc": 1.1e-7, "pcs": 1.8e-7}
-"""To read one point and assign it to one grid."""
 
 MOST_CELLS = 2**20
 """Along one axis. No machine holds more."""
@@ -43,7 +41,7 @@ def options_that_reach(
         furthest = max(furthest, reach / max(trial.cell))
         if reach / max(trial.cell) >= k * (1 - 1e-9):
             cells = {} if fixed else {"cell": reach / k} if box_is_free else {"grid": grid}
-            seconds = _seconds(options, trial, len(inputs)) + (1 + interlace) * POINT_SECONDS[name or "cic"] * points
+            seconds = _seconds(options, trial, len(inputs)) + point_seconds(trial) * points
             costs[replace(options, assignment=name, interlace=interlace, **cells)] = seconds
     if not costs:
         raise PespiceError(

@@ -1,4 +1,8 @@
-"""The memory, traffic and time that a job will take, from arithmetic alone."""
+"""The memory, traffic and time that a job will take, from arithmetic alone.
+
+Every constant in seconds, here and in the costs of the fields, lags and statistics, is for one core of the machine of
+docs/performance.md. benchmarks/speed/planned.py measures the runs that they are fitted to.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,19 +11,21 @@ import numpy as np
 
 from pespice.fields.assign import DIRECT_POINTS, queued_points
 from pespice.fields.catalogue import CHUNK_ROWS
+from pespice.fields.cost import CELL_SECONDS, READ_SECONDS, SURVEY_SECONDS, point_seconds
 from pespice.fields.maps import BLOCK_CELLS, WeightMap
 from pespice.geometry.mesh import coarse_shape
-from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffic, work_bytes
+from pespice.lags.cost import lag_count, transform_seconds, transform_traffic, work_bytes
 from pespice.lags.layout import Layout
 from pespice.plan.keeping import kept_bytes
 from pespice.plan.plan import Plan
 from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
 from pespice.samples.patch import PatchLayout
 
-# The time model, for one core. benchmarks/speed/scaling.py measures the runs that it is fitted to.
-START_SECONDS = 1.4
-SAMPLE_SECONDS = 0.02
-"""What a sample costs however small it is, mostly for its P(k)."""
+START_SECONDS = 0.9
+TOUCH_SECONDS = 8e-10
+"""Per byte, for the system to hand out new memory. On a virtual machine it can be three times less, or more."""
+PATCH_TRANSFORMS = 2.7
+"""A patch takes two transforms, and nearly as long as one more to be filled."""
 NETWORK_BYTES_PER_SECOND = 1e10
 """Assumed for one node: 100 Gbit/s."""
 
@@ -36,7 +42,9 @@ class Size:
     exchanged: float
     """Bytes that pass between ranks in the transforms, over the whole job."""
     core_seconds: float
-    """The time of the busiest rank on one core, without start-up and network."""
+    """The time of the busiest rank on one core, for the work that its threads share."""
+    input_seconds: float
+    """Its time to read and assign, which they do not."""
     remedy: str
     """How to shorten the run, if most of its time goes to one option."""
 
@@ -54,7 +62,8 @@ class Size:
 
     def seconds(self, nodes: int, threads: int) -> float:
         between_nodes = self.exchanged * (1 - 1 / nodes) / nodes
-        return START_SECONDS + self.core_seconds / threads + between_nodes / NETWORK_BYTES_PER_SECOND
+        unshared = START_SECONDS + self.input_seconds + TOUCH_SECONDS * sum(self.memory.values())
+        return unshared + self.core_seconds / threads + between_nodes / NETWORK_BYTES_PER_SECOND
 
 
 def size_of(plan: Plan) -> Size:
@@ -70,17 +79,15 @@ def size_of(plan: Plan) -> Size:
     memory = {
         "fields": layout.slabs * layout.slab_bytes,
         "work space": work_bytes(layout),
-        "RR": 0 if closed_form else _window_bytes(layout),
+        "RR": 0 if closed_form else lag_count(layout) * layout.real.itemsize,
         "masks and input": _input_bytes(plan) + _queue_bytes(plan),
         KEPT: kept_bytes(plan),
-        "sums": (2 + sampling.count) * sum(cost.sum_bytes for cost in costs),  # Rank 0 keeps those of every sample.
+        "sums": (1 + sampling.count) * sum(cost.sum_bytes for cost in costs),  # Rank 0 keeps those of every sample.
         **({"jackknife": sampling.held_bytes + _patch_bytes(patch, layout)} if sampling.jackknife else {}),
         **{use: count for cost in costs for use, count in cost.memory.items()},
     }
-    # Each sub-volume takes a pass through the whole input.
-    read = layout.grids * POINT_SECONDS * np.sum(plan.setup.rows) * sampling.pieces**sampling.dim / layout.ranks
-    shared = transforms * transform_seconds(layout) + 2 * each * in_patches * transform_seconds(patch)
-    shared += sampling.count * SAMPLE_SECONDS + (4 if in_patches else sampling.count) * read
+    read = _input_seconds(plan)
+    shared = transforms * transform_seconds(layout) + PATCH_TRANSFORMS * each * in_patches * transform_seconds(patch)
     traffic = transforms * transform_traffic(layout) + 3 * each * in_patches * transform_traffic(patch)
     slowest = max(costs, key=lambda cost: cost.core_seconds)
     remedy = "use fewer --subvolumes or --jackknife regions" if sampling.count > MANY_SAMPLES else ""
@@ -88,7 +95,8 @@ def size_of(plan: Plan) -> Size:
         memory,
         traffic + sampling.count * sum(cost.exchanged for cost in costs),
         shared + sampling.count * sum(cost.core_seconds for cost in costs),
-        slowest.remedy if sampling.count * slowest.core_seconds > MANY_SAMPLES * shared else remedy,
+        read,
+        slowest.remedy if sampling.count * slowest.core_seconds > MANY_SAMPLES * (shared + read) else remedy,
     )
 
 
@@ -99,9 +107,13 @@ def duration(seconds: float) -> str:
     return f"{seconds:.0f} s"
 
 
-def _window_bytes(layout: Layout) -> float:
-    rows = sum(layout.rows(dx) for dx in layout.lags[0])
-    return layout.grids * rows * len(layout.lags[2]) * layout.real.itemsize / layout.ranks
+def _input_seconds(plan: Plan) -> float:
+    """Each sub-volume takes a pass through the whole input. Patches take about four, all together."""
+    sampling, rows = plan.sampling, float(np.sum(plan.setup.rows))
+    cells = math.prod(plan.layout.mesh.shape) * sum(len(item.grids) for item in plan.inputs)
+    each = rows * (point_seconds(plan.layout.mesh) + (sampling.pieces**sampling.dim - 1) * READ_SECONDS)
+    first = SURVEY_SECONDS * sum(summary.count for pair in plan.summaries for summary in pair)
+    return (first + (4 if plan.in_patches else sampling.count) * (each + CELL_SECONDS * cells)) / plan.layout.ranks
 
 
 def _patch_bytes(patch: Layout, whole: Layout) -> float:
@@ -115,15 +127,16 @@ def _patch_bytes(patch: Layout, whole: Layout) -> float:
 
 def _input_bytes(plan: Plan) -> float:
     layout, (nx, ny, nz) = plan.layout, plan.layout.mesh.shape
+    whole_samples = plan.sampling.jackknife and not plan.in_patches
     total = 32 * max(BLOCK_CELLS, ny * nz) if plan.options.field else 150 * CHUNK_ROWS
     for item in plan.inputs:
         total += sum(LARGEST_SLAB for grid in item.grids if isinstance(grid, ReadAhead))
         if item.randoms:
-            total += (48 if plan.sampling.jackknife else 24) * math.prod(coarse_shape(plan.mesh))
-        elif item.data and (item.grids or plan.sampling.jackknife):
+            total += (48 if whole_samples else 24) * math.prod(coarse_shape(plan.mesh))
+        elif item.data and (item.grids or whole_samples):
             cell_bytes = 1 if WeightMap((), item.mask, item.weight_map).compact else layout.real.itemsize
             rim = 2 * layout.mesh.spill
-            cell_bytes += layout.real.itemsize if plan.sampling.jackknife else 0
+            cell_bytes += layout.real.itemsize if whole_samples else 0
             total += cell_bytes * (-(-nx // layout.ranks) + rim) * (ny + rim * (ny > 1)) * (nz + rim)
     return total
 

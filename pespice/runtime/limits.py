@@ -16,7 +16,7 @@ from pespice.runtime import parallel
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-PROCESS_BYTES = 190 * 2**20
+PROCESS_BYTES = 170 * 2**20
 """What Python, numba, MPI and the other libraries hold in each rank."""
 
 SPARE_BYTES = 128 * 2**20

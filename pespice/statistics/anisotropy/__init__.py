@@ -29,6 +29,9 @@ if TYPE_CHECKING:
 
 __all__ = ["AlongAxis", "Correlation2D", "CorrelationMultipoles", "Projected", "SpectrumMultipoles"]
 
+LAG_SECONDS = 4e-8
+"""To add one lag to its orders, its wedge and its ring."""
+
 
 @dataclass(frozen=True)
 class AlongAxis(Statistic):
@@ -47,9 +50,13 @@ class AlongAxis(Statistic):
         return LagNeeds(radius=math.hypot(self.rmax, self.sight.pi_edges[-1]))
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
+        from pespice.lags.cost import lag_count
         from pespice.lags.shells import shell_count
 
-        return Cost(sum_bytes=8 * (1.5 * max(self.sight.ells) + 2) * layout.grids * shell_count(layout))
+        return Cost(
+            sum_bytes=8 * (1.5 * max(self.sight.ells) + 2) * layout.grids * shell_count(layout),
+            core_seconds=LAG_SECONDS * lag_count(layout),
+        )
 
     def reducer(self, sample: Sample, fields: Fields) -> Reducer:
         from pespice.statistics.anisotropy.reducer import AnisotropicReducer

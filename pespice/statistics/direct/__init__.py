@@ -111,10 +111,11 @@ class Folding(Statistic):
         return SMOOTHED_CELLS * cell / max(options.fold) if options.fold and not anisotropic else None
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
-        from pespice.lags.cost import POINT_SECONDS, transform_seconds, transform_traffic
+        from pespice.fields.cost import point_seconds
+        from pespice.lags.cost import transform_seconds, transform_traffic
 
         modes_only, boxes = _without_lags(layout), len(self.factors)
-        seconds = transform_seconds(modes_only) + POINT_SECONDS * np.sum(setup.rows) / layout.ranks
+        seconds = transform_seconds(modes_only) + point_seconds(setup.mesh) * np.sum(setup.rows) / layout.ranks
         held = boxes * self.direct.cost(setup, layout).memory["modes"] / (2 + layout.threads)
         return Cost(held, {}, boxes * seconds, boxes * transform_traffic(modes_only), "use fewer factors in --fold")
 

@@ -8,6 +8,9 @@ from pespice.lags.layout import Layout
 from pespice.lags.shells import shell_count
 from pespice.statistics.base import Cost
 
+HARMONIC_TRANSFORMS = 1.2
+"""The time of one harmonic over that of a correlation: the field is weighted first, and two kinds of lag come back."""
+
 
 def harmonic_layout(layout: Layout) -> Layout:
     """The layout of the passes, from that of the shared correlation: one field, and half of the signed lags."""
@@ -30,6 +33,6 @@ def cost_of(shared: Layout, top: int, fields: float) -> Cost:
     return Cost(
         sum_bytes=8 * (8 * top + 6) * shell_count(layout),
         memory={"harmonics": layout.grids * layout.slab_bytes + work_bytes(layout) + kept},
-        core_seconds=transforms * (1 + 1 / layout.grids) / 2 * transform_seconds(layout),
+        core_seconds=transforms * (1 + 1 / layout.grids) / 2 * HARMONIC_TRANSFORMS * transform_seconds(layout),
         exchanged=transforms * transform_traffic(layout),
     )

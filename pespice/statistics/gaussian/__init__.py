@@ -36,7 +36,7 @@ LEFT_OUT = (
     "Gaussian errors leave out the connected four-point term and modes beyond the survey, so they are too small where "
     "clustering is strong"
 )
-LAG_SECONDS, ESTIMATE_SECONDS = 3e-8, 1.0
+LAG_SECONDS, ESTIMATE_SECONDS = 1.5e-8, 0.45
 """To add one lag to the sums, and about to make the matrix."""
 
 
@@ -47,6 +47,8 @@ class GaussianCovariance(Statistic):
     axis: int | None
     """The line of sight, if it is one axis."""
     theory: TheoryPower | None
+    even: bool
+    """Whether, as far as the options tell, all pairs weigh the same."""
 
     @classmethod
     def planned(cls, options: Options, setup: Setup) -> Self | None:
@@ -64,19 +66,21 @@ class GaussianCovariance(Statistic):
 
             read = partial(sampled, options.covariance_theory, setup, options.angular)
             theory = parallel.on_root(setup.comm, read)
-        return cls(sight.axis if sight and options.sight_line(options.sky) in AXES else None, theory)
+        axis = sight.axis if sight and options.sight_line(options.sky) in AXES else None
+        return cls(axis, theory, setup.plain_box and options.weight is None)
 
     def identity(self) -> dict[str, Any]:
         digest = self.theory and hashlib.sha256(self.theory.poles.astype("f4").tobytes()).hexdigest()
         return {"the content of --covariance-theory": digest}
 
     def cost(self, setup: Setup, layout: Layout) -> Cost:
-        from pespice.lags.cost import POINT_SECONDS
-        from pespice.statistics.gaussian.pair_weights import BYTES
+        from pespice.fields.cost import READ_SECONDS
+        from pespice.statistics.gaussian.pair_weights import work_bytes
 
         x, y, z = map(len, layout.lags)
-        seconds = (LAG_SECONDS * x * y * z + POINT_SECONDS * sum(setup.rows[0])) / layout.ranks + ESTIMATE_SECONDS
-        return Cost(memory={"covariance": BYTES + 64 * y * z}, core_seconds=seconds)
+        seconds = (LAG_SECONDS * x * y * z + 2 * READ_SECONDS * sum(setup.rows[0])) / layout.ranks + ESTIMATE_SECONDS
+        blocks = 0 if self.even else work_bytes(setup.mesh, setup.rmax)
+        return Cost(memory={"covariance": blocks + 64 * y * z}, core_seconds=seconds)
 
     def reducer(self, sample: Sample, fields: Fields) -> Reducer:
         from pespice.statistics.gaussian.reducer import WindowReducer

@@ -23,9 +23,6 @@ if TYPE_CHECKING:
 BLOCKS = {2: 512, 3: 64}
 """The most blocks along an axis, by dimension."""
 
-BYTES = 1.2e8
-"""About the most that the blocks and their transforms take."""
-
 ENOUGH_PAIRS = 2 * 10**4
 """Blocks are joined until this many pairs of randoms share one."""
 
@@ -48,6 +45,13 @@ def pair_weights(tracer: Tracer, rmax: float) -> tuple[PairWeights, float]:
     if tracer.random_share:
         return _of_randoms(footprint, noise, block, rmax), 1.0
     return _means(footprint, noise, block, rmax, mesh.periodic), float(footprint[0].sum())
+
+
+def work_bytes(mesh: Mesh, rmax: float) -> float:
+    """About what the blocks, their transforms and their lags take."""
+    blocks = np.minimum(mesh.grid, BLOCKS[mesh.dim])
+    reach = np.minimum(rmax * blocks / mesh.box + 2, blocks - 1)
+    return float(32 * blocks.prod() + 24 * np.prod(blocks + reach) + 28 * np.prod(2 * reach + 1))
 
 
 def _of_points(points: Iterable[np.ndarray], mesh: Mesh, factors: np.ndarray) -> np.ndarray:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Correlation", "Monopole", "Spectrum"]
 
+ESTIMATE_SECONDS, SHELL_SECONDS = 0.015, 2.5e-7
+"""To bin, invert and write one sample: however small it is, and per shell."""
+
 
 @dataclass(frozen=True)
 class Monopole(Statistic):
@@ -47,7 +50,11 @@ class Monopole(Statistic):
         from pespice.lags.inner import kept_shape
         from pespice.lags.shells import shell_count
 
-        return Cost(sum_bytes=8 * (5 * layout.grids * shell_count(layout) + 2 * math.prod(kept_shape(layout))))
+        shells = layout.grids * shell_count(layout)
+        return Cost(
+            sum_bytes=8 * (5 * shells + 2 * math.prod(kept_shape(layout))),
+            core_seconds=ESTIMATE_SECONDS + SHELL_SECONDS * shells,
+        )
 
     def reducer(self, sample: Sample, fields: Fields) -> Reducer:
         from pespice.statistics.monopole.reducer import ShellReducer

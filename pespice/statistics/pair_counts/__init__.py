@@ -79,7 +79,10 @@ class ExactCounts(Statistic):
 
         mesh = setup.mesh
         reach = self.sight.reach if self.sight else np.full(mesh.dim, self.edges[-1])
-        held, plain = POINT_BYTES * np.sum(setup.rows) / layout.ranks, setup.plain_box and not setup.sampling.jackknife
+        # A rank holds a slab of the points with a rim on one side, and the images of a periodic box.
+        rims = reach.max() / np.array(mesh.box)
+        share = min(1, 1 / layout.ranks + rims[0]) * (np.prod(1 + 2 * rims[1:]) if mesh.periodic else 1)
+        held, plain = POINT_BYTES * share * np.sum(setup.rows), setup.plain_box and not setup.sampling.jackknife
         if "randoms" not in setup.footprints and (self.sight or not plain):
             held += MapLags(map_mesh(mesh, plain), reach, setup.comm).held_bytes
         return Cost(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 POINT_SECONDS = 5e-7
 """To sort a point and send it to its rank, once for each count that it is in."""
 
-SHELL_SECONDS, SIGHT_SECONDS = 8e-10, 1.6e-9
+SHELL_SECONDS, SIGHT_SECONDS = 5.5e-10, 1.4e-9
 """Per pair that is looked at: for shells, and for each of the wedges and the rings."""
 
 MARGIN = 1.3

@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Shear", "ShearEstimate"]
 
+SHELL_SECONDS = 8e-7
+"""To sum one shell, and to turn it into E and B."""
+
 
 @dataclass(frozen=True)
 class Shear(Statistic):
@@ -55,9 +58,9 @@ class Shear(Statistic):
 
         held = 3 * sum(objects > 0 for objects, _ in setup.rows)
         return Cost(
-            sum_bytes=8 * 6 * shell_count(layout),
+            sum_bytes=8 * 12 * shell_count(layout),
             memory={"shear maps": held * math.prod(layout.mesh.shape) * layout.real.itemsize / layout.ranks},
-            core_seconds=2 * transform_seconds(layout),
+            core_seconds=2 * transform_seconds(layout) + SHELL_SECONDS * shell_count(layout),
             exchanged=2 * transform_traffic(layout),
         )
 

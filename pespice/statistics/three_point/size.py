@@ -4,26 +4,30 @@ import math
 
 import numpy as np
 
-from pespice.lags.cost import POINT_SECONDS
 from pespice.lags.layout import Layout
 from pespice.statistics.base import Cost, Setup
 from pespice.statistics.three_point.lags import bin_extents, plane_starts
 from pespice.statistics.three_point.tiles import rims, tiles
 from pespice.statistics.three_point.triangles import PLANES
 
-# For one core in single precision. benchmarks/speed/three_point.py runs what they are fitted to.
-PLANE_SECONDS = 2.4e-9
+# For one core in single precision.
+PLANE_SECONDS = 1.7e-9
 """Per cell of a tile, harmonic and bin: the FFT."""
-LAG_SECONDS = 0.2e-9
+LAG_SECONDS = 0.17e-9
 """Per cell, harmonic and plane of the filter: the sum along x."""
 PRODUCT_SECONDS = 0.1e-9
 """Per cell, harmonic and pair of bins."""
 FILTER_SECONDS = 2e-9
 """Per number of a filter."""
-OVERLAP_SECONDS = 22e-9
+OVERLAP_SECONDS = 18e-9
 """Per cell of a tile with its rim, and overlap Q_e."""
+POINT_SECONDS = 120e-9
+"""Per point and overlap."""
 TERM_SECONDS = 40e-9
 """Per lag and diagonal of the self-terms."""
+
+POINT_BYTES = 96
+"""What the self-terms hold per point."""
 
 
 def cost_of(setup: Setup, layout: Layout, edges: np.ndarray, top: int, footprints: float) -> Cost:
@@ -44,8 +48,8 @@ def cost_of(setup: Setup, layout: Layout, edges: np.ndarray, top: int, footprint
     if mesh.scheme:
         order, points = mesh.scheme.order, (objects + randoms) / layout.ranks
         overlaps = order**3 * block * OVERLAP_SECONDS + (2 * order - 1) ** 3 * 4.2 * lags * TERM_SECONDS
-        seconds += (1 + footprints * bool(randoms)) * (len(every) * overlaps + (2 + order**3) * points * POINT_SECONDS)
-        memory = max(memory, 5 * itemsize * block + 112 * points)
+        seconds += (1 + footprints * bool(randoms)) * (len(every) * overlaps + order**3 * points * POINT_SECONDS)
+        memory = max(memory, 4 * itemsize * block + POINT_BYTES * points)
     return Cost(
         sum_bytes=16 * (top + 1) * bins**2,
         memory={"three-point": memory},
