@@ -22,7 +22,7 @@ from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
 from pespice.samples.patch import PatchLayout
 
 START_SECONDS = 0.9
-TOUCH_SECONDS = 8e-10
+TOUCH_SECONDS = 7e-10
 """Per byte, for the system to hand out new memory. On a virtual machine it can be three times less, or more."""
 PATCH_TRANSFORMS = 2.7
 """A patch takes two transforms, and nearly as long as one more to be filled."""

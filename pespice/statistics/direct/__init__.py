@@ -30,6 +30,9 @@ if TYPE_CHECKING:
 
 __all__ = ["Direct", "DirectSpectrum", "Folding"]
 
+LEVEL_SECONDS = 0.15
+"""To turn the modes of one folded box into bands and bins."""
+
 
 @dataclass(frozen=True, eq=False)
 class Direct(Statistic):
@@ -115,7 +118,8 @@ class Folding(Statistic):
         from pespice.lags.cost import transform_seconds, transform_traffic
 
         modes_only, boxes = _without_lags(layout), len(self.factors)
-        seconds = transform_seconds(modes_only) + point_seconds(setup.mesh) * np.sum(setup.rows) / layout.ranks
+        read = point_seconds(setup.mesh) * np.sum(setup.rows) / layout.ranks
+        seconds = LEVEL_SECONDS + transform_seconds(modes_only) + read
         held = boxes * self.direct.cost(setup, layout).memory["modes"] / (2 + layout.threads)
         return Cost(held, {}, boxes * seconds, boxes * transform_traffic(modes_only), "use fewer factors in --fold")
 
