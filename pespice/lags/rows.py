@@ -16,6 +16,10 @@ BATCH_CELLS = 2**14
 MEASURE_FROM = 2**22
 """A grid with fewer cells is done before FFTW could have timed its plans."""
 
+LONG_ROW = 256
+"""The timing takes longer as rows grow beyond this, and so needs more cells to pay. For a map of 8192² it would take
+5 s, and save 0.1 s."""
+
 SEARCH = sum(1 << bit for bit in (5, 8, 9, 10, 11, 12, 14, 15, 18, 19))
 """FFTW_PATIENT, with the flags of fftw3.h that narrow its search again. What it adds to FFTW_MEASURE is loops within
 the small transforms: a fifth faster at a length of 1296, and found in a tenth of FFTW_PATIENT's time."""
@@ -47,7 +51,8 @@ class Rows:
         """The same as the kernels take them, with real and imaginary parts in turn."""
         # Callers write the zeros of the padding once, so the plan must leave its input alone.
         input_flag = fftw.FFTW_DESTROY_INPUT if kind == "c2r" else fftw.FFTW_PRESERVE_INPUT
-        timed = (SEARCH, SEARCH & ~NO_BUFFERING, fftw.FFTW_MEASURE) if cells >= MEASURE_FROM else ()
+        pays = cells >= MEASURE_FROM * max(1, length / LONG_ROW)
+        timed = (SEARCH, SEARCH & ~NO_BUFFERING, fftw.FFTW_MEASURE) if pays else ()
         for effort in (*timed, fftw.FFTW_ESTIMATE):
             with suppress(RuntimeError):  # FFTW has no plan within these flags.
                 self.run = fftw.get_planned_FFT(self.source, self.target, (1,), code, 1, (effort, input_flag))

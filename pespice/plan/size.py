@@ -24,6 +24,8 @@ from pespice.samples.patch import PatchLayout
 START_SECONDS = 0.9
 TOUCH_SECONDS = 7e-10
 """Per byte, for the system to hand out new memory. On a virtual machine it can be three times less, or more."""
+UNTHREADED = 0.2
+"""The share of the transforms and sums that one thread does alone. It is fitted to two threads."""
 PATCH_TRANSFORMS = 2.7
 """A patch takes two transforms, and nearly as long as one more to be filled."""
 NETWORK_BYTES_PER_SECOND = 1e10
@@ -63,7 +65,8 @@ class Size:
     def seconds(self, nodes: int, threads: int) -> float:
         between_nodes = self.exchanged * (1 - 1 / nodes) / nodes
         unshared = START_SECONDS + self.input_seconds + TOUCH_SECONDS * sum(self.memory.values())
-        return unshared + self.core_seconds / threads + between_nodes / NETWORK_BYTES_PER_SECOND
+        shared = self.core_seconds * (UNTHREADED + (1 - UNTHREADED) / threads)
+        return unshared + shared + between_nodes / NETWORK_BYTES_PER_SECOND
 
 
 def size_of(plan: Plan) -> Size:

@@ -28,7 +28,7 @@ def fftw():
 def test_every_kind_of_plan_at_odd_and_prime_lengths(kind, real):
     rng = np.random.default_rng(0)
     for length in LENGTHS:
-        plan = rows.Rows(kind, length, 5, real, rows.MEASURE_FROM)
+        plan = rows.Rows(kind, length, 5, real, rows.MEASURE_FROM * length)
         values = rng.normal(size=(5, length)) + (0 if kind == "c2r" else 1j * rng.normal(size=(5, length)))
         plan.source[:] = np.fft.rfft(values) if kind == "c2r" else values
         given = plan.source.copy()
@@ -56,3 +56,13 @@ def test_planning_falls_back_to_the_last_flags_that_work(fftw, monkeypatch):
     works.clear()
     with pytest.raises(pespice.PespiceError, match="length 7"):
         rows.Rows("forward", 7, 1, np.dtype("f8"), rows.MEASURE_FROM)
+
+
+@pytest.mark.parametrize(
+    ("length", "cells", "timed"), [(11520, 8192**2, False), (1296, 768**3, True), (64, 64**3, False)]
+)
+def test_plans_are_timed_only_where_that_pays(fftw, monkeypatch, length, cells, timed):
+    efforts = []
+    monkeypatch.setattr(fftw, "get_planned_FFT", lambda *arguments: efforts.append(arguments[-1][0]))
+    rows.Rows("forward", length, 8, np.dtype("f4"), cells)
+    assert efforts == [rows.SEARCH if timed else fftw.FFTW_ESTIMATE]
