@@ -1,7 +1,7 @@
 """pespice beside its peers, on the same two cores. Writes compare.md and compare.png to benchmarks/out.
 
 Whole processes are timed, start-up, reading and planning included, with the compiled kernels cached.
-It needs `pip install '.[peers]'`, 20 GiB of memory and about 15 minutes.
+It needs `pip install '.[peers]'`, 20 GiB of memory and about 18 minutes.
 """
 
 from pathlib import Path

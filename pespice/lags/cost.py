@@ -6,6 +6,8 @@ from pespice.lags.layout import Layout
 
 FFT_SECONDS = 1.45e-10
 """Per number transformed and per factor of two in the length of its row, with the copies around it."""
+MAP_FFT_SECONDS = 3.3e-10
+"""The same for a map, whose rows are long and whose plans are not timed."""
 BYTE_SECONDS = 3e-10
 """Per byte of the slabs, to clear, fill and exchange them."""
 LAG_SECONDS = 1e-8
@@ -17,7 +19,8 @@ CALL_SECONDS = 6e-3
 def transform_seconds(layout: Layout) -> float:
     """On one core of the busiest rank."""
     passes = BYTE_SECONDS * layout.slabs * layout.slab_bytes
-    return CALL_SECONDS + passes + FFT_SECONDS * transform_work(layout) + LAG_SECONDS * lag_count(layout)
+    rows = (MAP_FFT_SECONDS if layout.thin else FFT_SECONDS) * transform_work(layout)
+    return CALL_SECONDS + passes + rows + LAG_SECONDS * lag_count(layout)
 
 
 def lag_count(layout: Layout) -> float:
