@@ -20,6 +20,7 @@ from pespice.plan.keeping import kept_bytes
 from pespice.plan.plan import Plan
 from pespice.read.binary.readahead import LARGEST_SLAB, ReadAhead
 from pespice.samples.patch import PatchLayout
+from pespice.statistics.base import Cost
 
 START_SECONDS = 0.9
 TOUCH_SECONDS = 7e-10
@@ -92,7 +93,7 @@ def size_of(plan: Plan) -> Size:
     read = _input_seconds(plan)
     shared = transforms * transform_seconds(layout) + PATCH_TRANSFORMS * each * in_patches * transform_seconds(patch)
     traffic = transforms * transform_traffic(layout) + 3 * each * in_patches * transform_traffic(patch)
-    slowest = max(costs, key=lambda cost: cost.core_seconds)
+    slowest = max((cost for cost in costs if cost.remedy), key=lambda cost: cost.core_seconds, default=Cost())
     remedy = "use fewer --subvolumes or --jackknife regions" if sampling.count > MANY_SAMPLES else ""
     return Size(
         memory,
